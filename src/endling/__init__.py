@@ -1,0 +1,1 @@
+"""When does this population die out?"""

@@ -1,0 +1,1 @@
+"""The model language: reading, checking and evaluating it. Nothing here imports JAX."""

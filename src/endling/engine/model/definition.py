@@ -1,0 +1,129 @@
+"""A checked model. Indexed names are already spelled out: `X[1, 2]` is the variable `X_1_2`."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+from endling.engine.model.evaluate import Scope, Value
+from endling.engine.model.expression import Expr, has_draw, name, names_in, node, number
+from endling.engine.text import Table
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """A parameter or a variable's starting value."""
+
+    expr: Expr
+    about: str = ""
+    range: tuple[float, float] | None = None
+    family: str = ""  # the indexed name or the spline that this is one element of
+
+
+@dataclass(frozen=True)
+class Event:
+    """Has a `rate` or a `when`, and a `change` or a `set`.
+
+    A `change` is made only of numbers and fixed parameters. Any other effect is held as a `set`.
+    """
+
+    name: str
+    rate: Expr | None
+    when: Expr | None
+    change: Mapping[str, Expr]
+    set: Mapping[str, Expr]
+    at_start: bool = False  # a `when` that is already true at time 0 fires then
+
+    def jump(self, variable: str) -> Expr:
+        """What the event adds to a variable."""
+        if variable in self.set:
+            return node("-", self.set[variable], name(variable))
+        return self.change.get(variable, number(0))
+
+
+@dataclass(frozen=True)
+class Condition:
+    """Something that must be true of the parameters and starting values."""
+
+    name: str
+    holds: Expr
+    says: str
+
+
+@dataclass(frozen=True)
+class Infection:
+    infected: tuple[str, ...]
+    new: Mapping[str, Expr]  # the rate of new infections into each infected variable
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    name: str
+    about: str
+    origin: str  # what messages call the file
+    table: Table  # the TOML that this was read from, with every change written in
+    parameters: Mapping[str, Quantity]  # constant along a path
+    variables: Mapping[str, Quantity]
+    defines: Mapping[str, Expr]  # [define], and the parameters that depend on time
+    outputs: tuple[str, ...]  # what statistics are kept for: the variables, then [define]
+    events: tuple[Event, ...]
+    flows: Mapping[str, Expr]
+    noise: Mapping[str, Mapping[str, Expr]]  # Brownian motion -> variable -> coefficient
+    step: Mapping[str, Expr]
+    extinct: Expr | None
+    population: Expr  # the quantity whose peak, minimum and final size are recorded
+    size: str | None
+    conditions: tuple[Condition, ...]
+    groups: Mapping[str, tuple[str, ...]]
+    infection: Infection | None
+    counts: frozenset[str]  # the variables that are whole numbers
+    signed: frozenset[str]  # the variables that may be negative
+    drawn: frozenset[str]  # the parameters, starting values and defines that differ between paths
+    fixed: Mapping[str, float]  # the values of all other parameters and starting values
+
+    @cached_property
+    def formulas(self) -> Mapping[str, Expr]:
+        quantities = {**self.parameters, **self.variables}
+        return {label: each.expr for label, each in quantities.items()} | dict(self.defines)
+
+    @property
+    def presets(self) -> list[str]:
+        return list(self.table.get("presets", {}))
+
+    @property
+    def drawn_parameters(self) -> list[str]:
+        return [label for label in self.parameters if label in self.drawn]
+
+    @property
+    def rated(self) -> list[Event]:
+        return [event for event in self.events if event.rate is not None]
+
+    @property
+    def triggered(self) -> list[Event]:
+        return [event for event in self.events if event.when is not None]
+
+    @property
+    def timed(self) -> bool:
+        """Whether an event or extinction can become more or less likely while nothing moves."""
+        watched = [event.rate or event.when for event in self.events] + [self.extinct]
+        return "t" in self.reads(*filter(None, watched))
+
+    def reads(self, *exprs: Expr) -> set[str]:
+        """The parameters, variables and time that the expressions use, through any defines."""
+        seen: set[str] = set()
+        waiting = names_in(*exprs)
+        while waiting:
+            if (label := waiting.pop()) not in seen:
+                seen.add(label)
+                if label in self.defines:
+                    waiting += names_in(self.defines[label])
+        return seen - set(self.defines)
+
+    def is_constant(self, expr: Expr) -> bool:
+        """Whether the value is the same at every moment of every path."""
+        return not has_draw(expr) and all(
+            label in self.parameters and label not in self.drawn for label in self.reads(expr)
+        )
+
+    def scope(self, values: Mapping[str, Value] | None = None, *, snap: bool = False) -> Scope:
+        """A NumPy scope. What `values` leaves out is as it stands at time 0."""
+        return Scope(self.formulas, {"t": 0.0, **(values or {})}, snap=snap)

@@ -1,0 +1,124 @@
+"""Changing a model's values. A change is written into its table, which is then checked again."""
+
+import copy
+import math
+import numbers
+from collections.abc import Mapping
+
+from endling.engine.model.definition import Model
+from endling.engine.model.indices import element, split_key
+from endling.engine.model.parser import parse
+from endling.engine.model.reading import read_model
+from endling.engine.text import Table
+from endling.errors import InputError, suggest
+
+_SECTIONS = ("parameters", "variables")
+
+
+def changed(
+    model: Model,
+    values: Mapping[str, object] | None = None,
+    *,
+    preset: str | None = None,
+    extinct: str | None = None,
+) -> Model:
+    """The model with a preset applied, then new values, then a new extinction rule.
+
+    A value is a number, an expression, a list for an indexed name, or a spline's table. A name
+    may be one element (`b_1` or `b[1]`) or a whole family (`b`). An empty rule removes the rule.
+    """
+    if not values and preset is None and extinct is None:
+        return model
+    table = copy.deepcopy(model.table)
+    changes = list((values or {}).items())
+    if preset is not None:
+        if preset not in model.presets:
+            raise InputError(
+                f"{model.origin}: there is no preset '{preset}'. {suggest(preset, model.presets)}"
+            )
+        chosen = dict(table["presets"][preset])
+        if "run" in chosen and "run" not in model.formulas:
+            table["run"] = table.get("run", {}) | chosen.pop("run")
+        if "about" not in model.formulas:
+            chosen.pop("about", None)
+        changes = [*chosen.items(), *changes]
+    elements = [_write(model, table, label, _plain(value)) for label, value in changes]
+    if extinct is not None:
+        table["extinct"] = extinct
+        if not extinct.strip():
+            del table["extinct"]
+    result = read_model(table, model.origin)
+    quantities = {**result.parameters, **result.variables}
+    for label in filter(None, elements):
+        if label in quantities and not quantities[label].family:
+            raise _unknown(result, label, [k for k, each in quantities.items() if each.family])
+    return result
+
+
+def _plain(value: object) -> object:
+    """Text that is only a number becomes that number, so that saved files read naturally."""
+    if isinstance(value, str):
+        try:
+            expr = parse(value)
+        except InputError:
+            return value  # reading the table again reports this, with its place
+        if expr.op == "spline" and all(arg.op == "number" for arg in expr.args[1:]):
+            given = [_plain(arg.value) for arg in expr.args[1:]]
+            return {"spline": given[2:], "over": given[:2]}
+        return _plain(expr.value) if expr.op == "number" else value.strip()
+    if isinstance(value, numbers.Real) and not isinstance(value, bool | int):
+        real = float(value)
+        return int(real) if math.isfinite(real) and real.is_integer() and abs(real) < 1e15 else real
+    if hasattr(value, "tolist"):
+        return _plain(value.tolist())
+    return list(map(_plain, value)) if isinstance(value, list | tuple) else value
+
+
+def _write(model: Model, table: Table, key: str, value: object) -> str:
+    """Write one value. Returns the element's name if the table had no entry for it yet."""
+    family, parts = split_key(key)
+    label = element(family, *parts) if all(map(str.isdigit, parts)) else family
+    quantities = {**model.parameters, **model.variables}
+    sections = [table[section] for section in _SECTIONS if section in table]
+    for entries in sections:
+        for old in list(entries):
+            family, parts = split_key(old)
+            whole = not all(map(str.isdigit, parts))
+            if label == (family if whole else element(family, *parts)):
+                entries[old] = _replaced(entries[old], value)
+                for other in list(entries) if whole else ():
+                    single = element(*split_key(other)[:1], *split_key(other)[1])
+                    if single in quantities and quantities[single].family == family:
+                        del entries[other]
+                return ""
+    for entries in sections:
+        for old, entry in entries.items():
+            family, parts = split_key(old)
+            position = label.removeprefix(f"{family}_").split("_")
+            if not label.startswith(f"{family}_") or not all(map(str.isdecimal, position)):
+                continue
+            if isinstance(entry, dict) and "spline" in entry and not parts and len(position) == 1:
+                if 1 <= int(position[0]) <= len(entry["spline"]):
+                    entry["spline"][int(position[0]) - 1] = value
+                    return ""
+            elif len(position) == len(parts):
+                entries[label] = value
+                return label
+    if label in model.defines:
+        raise InputError(f"{model.origin}: '{label}' is in [define]. Set what it is made from.")
+    raise _unknown(model, key, list(quantities))
+
+
+def _replaced(old: object, value: object) -> object:
+    details = old if isinstance(old, dict) else {}
+    kept = {key: each for key, each in details.items() if key not in ("value", "spline", "over")}
+    if isinstance(value, dict):
+        return value | {key: each for key, each in kept.items() if key not in value}
+    return {"value": value, **kept} if kept else value
+
+
+def _unknown(model: Model, label: str, known: list[str]) -> InputError:
+    others = [each for each in known if each != label]
+    return InputError(
+        f"{model.origin}: there is no parameter or variable '{label}'. {suggest(label, others)}"
+    )

@@ -1,0 +1,239 @@
+"""From a TOML table to a checked model."""
+
+import dataclasses
+from collections.abc import Iterator
+from pathlib import PurePath
+
+from endling.engine.model.definition import Condition, Event, Infection, Model
+from endling.engine.model.entries import Entry
+from endling.engine.model.expression import LOGICAL, Expr, name, node, number, total
+from endling.engine.model.indices import Binding, split_key
+from endling.engine.model.names import Names, check_name
+from endling.engine.model.values import with_fixed_values
+from endling.engine.settings import read_settings
+from endling.engine.text import Table
+from endling.errors import suggest
+
+MAX_EVENTS = 2_000
+
+MODEL_KEYS = (
+    *("name", "about", "extinct", "size", "population", "indices", "parameters", "variables"),
+    *("define", "events", "flows", "noise", "step", "conditions", "groups", "infection"),
+    *("run", "presets"),
+)
+
+
+def read_model(table: Table, origin: str) -> Model:
+    """Check everything that can be checked without running. `origin` names the file in errors."""
+    root = Entry(table, origin)
+    root.table(MODEL_KEYS)
+    read_settings(root.get("run"))
+    names = Names(root)
+    flows = _by_variable(names, root.get("flows"), {})
+    noise = {
+        label: _by_variable(names, entry, binding)
+        for label, entry, binding in _named(names, root.get("noise"))
+    }
+    continuous = set(flows).union(*noise.values())
+    has_events = bool(root.get("events").table())
+    step = _step(names, root.get("step"))
+    if step and (has_events or continuous):
+        raise root.get("step").error("cannot be mixed with events, flows or noise. Keep one kind.")
+    if not (step or has_events or continuous):
+        raise root.error("nothing in it changes. Add [events.NAME], [flows] or [step].")
+    extinct = _test(names, root.get("extinct"), {}) if "extinct" in table else None
+    defines = {label: each.expr for label, each in names.defines.items()}
+    model = Model(
+        name=root.get("name", PurePath(origin).stem).text(),
+        about=root.get("about", "").text(),
+        origin=origin,
+        table=table,
+        parameters={k: v for k, v in names.parameters.items() if k not in names.timed},
+        variables=names.variables,
+        defines=defines | {k: v.expr for k, v in names.parameters.items() if k in names.timed},
+        outputs=(*names.variables, *defines),
+        events=(),
+        flows=flows,
+        noise=noise,
+        step=step,
+        extinct=extinct,
+        population=number(0),
+        size=_size(names, root.get("size")),
+        conditions=tuple(_conditions(names, root.get("conditions"))),
+        groups={
+            label: _variables(names, entry, binding)
+            for label, entry, binding in _named(names, root.get("groups"))
+        },
+        infection=None,
+        counts=frozenset(names.variables.keys() - continuous if has_events else ()),
+        signed=frozenset(names.signed),
+        drawn=frozenset(names.drawn),
+        fixed={},
+    )
+    declared = list(_named(names, root.get("events")))
+    if len(declared) > MAX_EVENTS:
+        raise root.get("events").error(f"has over {MAX_EVENTS:,} events. Use fewer.")
+    events = tuple(_event(names, model, *each) for each in declared)
+    _check_presets(names, root.get("presets"))
+    model = dataclasses.replace(
+        model,
+        events=events,
+        population=_population(names, model, root.get("population")),
+        infection=_infection(names, events, root.get("infection")),
+    )
+    return with_fixed_values(model, names.places)
+
+
+def _named(names: Names, section: Entry) -> Iterator[tuple[str, Entry, Binding]]:
+    seen = set()
+    for key, entry in section.items():
+        for label, binding in names.expander.keys(key, entry, {}):
+            if label in seen:
+                raise entry.error(f"'{label}' is declared twice. Rename one.")
+            seen.add(label)
+            yield label, entry, binding
+
+
+def _by_variable(
+    names: Names, section: Entry, bound: Binding, owner: str | None = None
+) -> dict[str, Expr]:
+    found: dict[str, Expr] = {}
+    for key, entry in section.items():
+        for label, binding in names.targets(key, entry, bound):
+            if label in found:
+                raise entry.error(f"'{label}' is given twice here. Join the two with if(...).")
+            stream = None if owner is None else f"{owner}.{label}"
+            found[label] = names.expression(entry, binding, owner=stream)
+    return found
+
+
+def _variables(names: Names, entry: Entry, bound: Binding) -> tuple[str, ...]:
+    labels = [label for key in entry.each() for label, _ in names.targets(key.text(), key, bound)]
+    if not labels:
+        raise entry.error("is empty. List at least one variable.")
+    return tuple(dict.fromkeys(labels))
+
+
+def _test(names: Names, entry: Entry, binding: Binding) -> Expr:
+    expr = shown = names.expression(entry, binding)
+    while shown.op == "name" and shown.label in names.defines:
+        shown = names.formulas[shown.label]
+    if shown.op not in (*LOGICAL, "if"):
+        raise entry.error('must be true or false. Write a comparison, such as "N <= 0".')
+    return expr
+
+
+def _event(names: Names, model: Model, label: str, entry: Entry, binding: Binding) -> Event:
+    table = entry.table(("rate", "when", "change", "set", "at_start", "about"))
+    entry.get("about", "").text()
+    if ("rate" in table) == ("when" in table):
+        raise entry.error('needs either a rate or a when, such as rate = "b * N".')
+    if "at_start" in table and "rate" in table:
+        raise entry.get("at_start").error("belongs to an event with a when. Remove it.")
+    change = _by_variable(names, entry.get("change"), binding, f"change {label}")
+    assign = _by_variable(names, entry.get("set"), binding, f"set {label}")
+    if not change and not assign:
+        raise entry.error("does nothing. Add a change or a set, such as change = { N = 1 }.")
+    for variable in change.keys() & assign.keys():
+        raise entry.error(f"has '{variable}' in both change and set. Keep one.")
+    for variable, expr in list(assign.items()):  # N = "N + 1" is a change, which runs faster
+        if expr.op in ("+", "-") and expr.args[0] is name(variable) and expr.args[1].op == "number":
+            change[variable] = number(expr.args[1].value * (1 if expr.op == "+" else -1))
+            del assign[variable]
+    if assign or "when" in table or not all(map(model.is_constant, change.values())):
+        assign |= {variable: node("+", name(variable), expr) for variable, expr in change.items()}
+        change = {}
+    return Event(
+        name=label,
+        rate=names.expression(entry.get("rate"), binding) if "rate" in table else None,
+        when=_test(names, entry.get("when"), binding) if "when" in table else None,
+        change=change,
+        set=assign,
+        at_start=entry.get("at_start", False).flag(),
+    )
+
+
+def _step(names: Names, section: Entry) -> dict[str, Expr]:
+    step: dict[str, Expr] = {}
+    for label, entry, binding in _named(names, section):
+        check_name(label, entry)
+        if label in names.places and label not in names.variables:
+            raise entry.error(
+                f"is also {names.places[label].key}. Rename it, or make it a variable."
+            )
+        step[label] = names.expression(entry, binding, owner=f"step {label}", also=step)
+    if step and not step.keys() & names.variables.keys():
+        raise section.error(f"changes no variable. {suggest(list(step)[-1], names.variables)}")
+    return step
+
+
+def _size(names: Names, entry: Entry) -> str | None:
+    if entry.value is None:
+        return None
+    if entry.text() not in names.parameters:
+        raise entry.error(f"is not a parameter. {suggest(entry.text(), names.parameters)}")
+    return entry.text()
+
+
+def _population(names: Names, model: Model, entry: Entry) -> Expr:
+    """By default, what the extinction rule compares, or else the variables that it watches."""
+    if entry.value is not None:
+        return names.expression(entry)
+    rule = model.extinct
+    if rule is not None and rule.op in ("<", "<=", "==", ">", ">="):
+        small, large = rule.args[::-1] if rule.op in (">", ">=") else rule.args
+        if model.is_constant(large) and model.reads(small) & model.variables.keys():
+            return small
+    watched = model.reads(rule) if rule else set()
+    return total(map(name, [v for v in model.variables if v in watched] or model.variables))
+
+
+def _conditions(names: Names, section: Entry) -> Iterator[Condition]:
+    for label, entry, binding in _named(names, section):
+        if not isinstance(entry.value, dict):
+            yield Condition(label, _test(names, entry, binding), "")
+            continue
+        entry.table(("holds", "says"))
+        says = entry.get("says", "").text()
+        for index, value in binding.items():
+            says = says.replace(f"{{{index}}}", str(value))
+        yield Condition(label, _test(names, entry.get("holds"), binding), says)
+
+
+def _infection(names: Names, events: tuple[Event, ...], entry: Entry) -> Infection | None:
+    if not entry.table(("infected", "new")):
+        return None
+    infected = _variables(names, entry.get("infected"), {})
+    new = entry.get("new")
+    if isinstance(new.value, dict):
+        rates = _by_variable(names, new, {})
+        for variable in rates.keys() - set(infected):
+            raise new.get(variable).error("is not in infected. Add it there.")
+        return Infection(infected, rates)
+    rated = {event.name: event for event in events if event.rate is not None}
+    terms: dict[str, list[Expr]] = {}
+    for key in new.each():
+        for label, _ in names.expander.keys(key.text(), key, {}):
+            if label not in rated:
+                raise key.error(f"'{label}' is not an event with a rate. {suggest(label, rated)}")
+            event = rated[label]
+            assert event.rate is not None
+            for variable in filter((*event.change, *event.set).__contains__, infected):
+                terms.setdefault(variable, []).append(node("*", event.rate, event.jump(variable)))
+    return Infection(infected, {variable: total(each) for variable, each in terms.items()})
+
+
+def _check_presets(names: Names, section: Entry) -> None:
+    quantities = names.parameters | names.variables
+    families = {each.family for each in quantities.values() if each.family}
+    for _, preset in section.items():
+        for key, entry in preset.items():
+            family = split_key(key)[0]
+            if family in quantities or family in families or family.split("_")[0] in families:
+                continue
+            if key == "run":
+                read_settings(entry)
+            elif key == "about":
+                entry.text()
+            else:
+                raise entry.error(f"is not a parameter or a variable. {suggest(key, quantities)}")

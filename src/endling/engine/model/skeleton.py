@@ -1,0 +1,108 @@
+"""Splitting a model into its structure and its numbers, so that new numbers need no compiling."""
+
+import dataclasses
+from collections.abc import Hashable, Mapping
+
+import numpy as np
+from numpy.typing import NDArray
+
+from endling.engine.model.definition import Condition, Model, Quantity
+from endling.engine.model.expression import DRAWS, Expr, fold, names_in, node, rebuilt
+from endling.engine.model.values import forgiving
+
+
+def split(model: Model) -> tuple[Model, NDArray[np.float64]]:
+    """The skeleton, and the constants that fill its slots.
+
+    Whatever depends only on fixed parameters is worked out here, once, and leaves a slot behind.
+    The skeleton's parameters are the drawn ones alone, and its conditions are those on them.
+    """
+    scope = model.scope(snap=True)
+    steady = {label for label in model.formulas if model.is_constant(node("name", label=label))}
+    constants: list[float] = []
+    shared: dict[Expr, Expr] = {}
+
+    def slot(expr: Expr) -> Expr:
+        constants.append(float(scope(expr)))
+        return node("slot", value=len(constants) - 1)
+
+    def lift(root: Expr, *, numbers: bool = False) -> Expr:
+        """With `numbers`, numbers get slots too: those are the ones that people adjust."""
+
+        def place(expr: Expr, lifted: Expr | None) -> Expr:
+            if lifted is not None:
+                return lifted
+            if numbers:
+                return slot(expr)
+            if expr.op != "number" and expr not in shared:
+                shared[expr] = slot(expr)
+            return shared.get(expr, expr)
+
+        def visit(each: Expr, args: list[Expr | None]) -> Expr | None:
+            if each.op == "name":
+                return None if each.label in steady else each
+            if each.op not in DRAWS and not any(args):
+                return None
+            return rebuilt(each, map(place, each.args, args))
+
+        return place(root, fold(root, visit))
+
+    def each_of(exprs: Mapping[str, Expr]) -> dict[str, Expr]:
+        return {label: lift(expr) for label, expr in exprs.items()}
+
+    def start(label: str) -> Quantity:
+        expr = model.formulas[label]
+        return Quantity(lift(expr, numbers=True) if label in model.drawn else slot(expr))
+
+    skeleton = dataclasses.replace(
+        model,
+        parameters={label: start(label) for label in model.drawn_parameters},
+        variables={label: start(label) for label in model.variables},
+        defines=each_of({k: expr for k, expr in model.defines.items() if k not in steady}),
+        events=tuple(
+            dataclasses.replace(
+                event,
+                rate=event.rate and lift(event.rate),
+                when=event.when and lift(event.when),
+                change=each_of(event.change),
+                set=each_of(event.set),
+            )
+            for event in model.events
+        ),
+        flows=each_of(model.flows),
+        noise={label: each_of(terms) for label, terms in model.noise.items()},
+        step=each_of(model.step),
+        extinct=model.extinct and lift(model.extinct, numbers=True),
+        population=lift(model.population),
+        conditions=tuple(
+            Condition(each.name, lift(forgiving(each.holds)), each.says)
+            for each in model.conditions
+            if model.drawn.intersection(names_in(each.holds))
+        ),
+        infection=None,
+        fixed={},
+    )
+    return skeleton, np.array(constants)
+
+
+def structure(skeleton: Model) -> Hashable:
+    """Equal for two skeletons exactly when one compiled kernel serves both."""
+    return (
+        tuple(skeleton.formulas.items()),
+        tuple(skeleton.variables),
+        tuple(
+            (
+                each.rate,
+                each.when,
+                tuple(each.change.items()),
+                tuple(each.set.items()),
+                each.at_start,
+            )
+            for each in skeleton.events
+        ),
+        tuple(skeleton.flows.items()),
+        tuple(tuple(terms.items()) for terms in skeleton.noise.values()),
+        tuple(skeleton.step.items()),
+        tuple(each.holds for each in skeleton.conditions),
+        (skeleton.extinct, skeleton.population, skeleton.counts, skeleton.signed),
+    )

@@ -1,0 +1,142 @@
+"""Working out a model's fixed values, and checking them against its ranges and conditions."""
+
+import dataclasses
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from endling.engine.model.definition import Condition, Model
+from endling.engine.model.entries import Entry
+from endling.engine.model.evaluate import Scope, Value
+from endling.engine.model.expression import (
+    COMPARISONS,
+    DRAWS,
+    Expr,
+    fold,
+    names_in,
+    node,
+    number,
+    rebuilt,
+    show,
+    walk,
+)
+
+# How far from a whole number arithmetic may leave a count.
+WHOLE_TOLERANCE = 1e-9
+
+DRAW_RULES = {
+    "uniform": "a <= b",
+    "normal": "sd >= 0",
+    "lognormal": "sigma >= 0",
+    "exponential": "rate > 0",
+    "bernoulli": "p from 0 to 1",
+    "binomial": "a whole n >= 0, and p from 0 to 1",
+    "poisson": "mean >= 0",
+}
+
+
+def is_whole(xp: Any, value: Value) -> Value:
+    nearest = xp.round(value)
+    return abs(value - nearest) <= WHOLE_TOLERANCE + 1e-14 * abs(value) * (abs(value) < 1e13)
+
+
+def draw_is_valid(xp: Any, kind: str, args: list[Value]) -> Value:
+    """Whether the arguments obey `DRAW_RULES`."""
+    last = args[-1]
+    match kind:
+        case "uniform":
+            return args[0] <= last
+        case "exponential":
+            return last > 0
+        case "bernoulli":
+            return (last >= 0) & (last <= 1)
+        case "binomial":
+            return (last >= 0) & (last <= 1) & (args[0] > -0.5) & is_whole(xp, args[0])
+    return last >= 0
+
+
+def forgiving(test: Expr) -> Expr:
+    """The test with room for rounding, so that -0.3 + 0.1 + 0.1 + 0.1 <= 0 is true."""
+
+    def size(expr: Expr) -> Expr:
+        def sizes(each: Expr, args: list[Expr]) -> Expr:
+            return node("+", *args) if each.op in ("+", "-") else node("abs", each)
+
+        return fold(expr, sizes)
+
+    def loosen(each: Expr, args: list[Expr]) -> Expr:
+        if each.op not in ("<=", ">=", "=="):
+            return rebuilt(each, args)
+        gap = node("-", *(args[::-1] if each.op == ">=" else args))
+        slack = node("*", number(1e-14), size(gap))
+        return node("<=", node("abs", gap) if each.op == "==" else gap, slack)
+
+    return fold(test, loosen)
+
+
+def breach(condition: Condition, scope: Scope) -> str:
+    """What is wrong, in the model's words and with the values that make it so."""
+    sides = [
+        side
+        for each in walk(condition.holds)
+        if each.op in COMPARISONS
+        for side in each.args
+        if side.op != "number"
+    ]
+    found = ", ".join(f"{show(side)} = {scope(side):.6g}" for side in dict.fromkeys(sides))
+    rule = condition.says.rstrip(".") or f"the model needs {show(condition.holds)}"
+    return f"{rule}. Here {found}." if found else f"{rule}."
+
+
+def with_fixed_values(model: Model, places: Mapping[str, Entry]) -> Model:
+    scope = model.scope()
+    fixed = {}
+    for label, quantity in {**model.parameters, **model.variables}.items():
+        at = places[label]
+        _check_draws(model, quantity.expr, scope, at)
+        if label in model.drawn:
+            continue
+        value = float(scope[label])
+        subject = f"{label} = {show(quantity.expr)[:60]}"
+        if quantity.expr.op != "number":
+            subject += f" = {value:g}"
+        if not math.isfinite(value):
+            raise at.error(f"{subject} is not a finite number. Check the values that it uses.")
+        if quantity.range and not quantity.range[0] <= value <= quantity.range[1]:
+            low, high = quantity.range
+            allowed = f"{low:g} or more" if high == math.inf else f"from {low:g} to {high:g}"
+            raise at.error(f"{subject} is out of range. Use a value {allowed}.")
+        if label in model.counts and value < -WHOLE_TOLERANCE:
+            raise at.error(f"{subject}, but a count cannot be negative. Use 0 or more.")
+        fixed[label] = value
+    root = Entry(None, model.origin)
+    for event in model.events:
+        for variable, expr in event.change.items():
+            value = float(scope(expr))
+            if not math.isfinite(value) or (variable in model.counts and not _whole(value)):
+                raise root.inner(f"events.{event.name}.change.{variable}", None).error(
+                    f"is {value:g}, but {variable} is a count. Change it by a whole number."
+                )
+    for condition in model.conditions:
+        known = not model.drawn.intersection(names_in(condition.holds))
+        if known and not scope.truth(forgiving(condition.holds)):
+            raise root.inner(f"conditions.{condition.name}", None).error(breach(condition, scope))
+    for label, expr in model.formulas.items():
+        for each in walk(expr):
+            if each.op == "spline" and not scope(each.args[1]) < scope(each.args[2]):
+                raise places[label].error("a spline's start must come before its end.")
+    negative = {label for label in model.variables if fixed.get(label, 0) < -WHOLE_TOLERANCE}
+    return dataclasses.replace(model, fixed=fixed, signed=(model.signed | negative) - model.counts)
+
+
+def _whole(value: float) -> bool:
+    return abs(value - round(value)) <= WHOLE_TOLERANCE
+
+
+def _check_draws(model: Model, expr: Expr, scope: Scope, at: Entry) -> None:
+    for each in walk(expr):
+        if each.op in DRAWS and all(map(model.is_constant, each.args)):
+            args = [scope(arg) for arg in each.args]
+            if not all(map(math.isfinite, args)) or not draw_is_valid(scope.xp, each.op, args):
+                given = ", ".join(f"{arg:g}" for arg in args)
+                raise at.error(f"{each.op}({given}) is no distribution. Use {DRAW_RULES[each.op]}.")

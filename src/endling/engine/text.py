@@ -1,0 +1,81 @@
+"""Text from outside: decoding files as editors save them, and keeping it harmless on a screen."""
+
+import codecs
+import tomllib
+import unicodedata
+from pathlib import Path
+from typing import Any
+
+from endling.errors import InputError
+
+Table = dict[str, Any]
+
+MAX_TOML_BYTES = 4_000_000
+
+# UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
+_MARKS = (
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_bytes(path: Path, limit: int) -> bytes:
+    try:
+        with path.open("rb") as file:
+            data = file.read(limit + 1)
+    except FileNotFoundError:
+        raise InputError(f"{path}: there is no such file. Check the path.") from None
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from None
+    if len(data) > limit:
+        raise InputError(f"{path}: is over the limit of {limit // 10**6} MB for this kind of file.")
+    return data
+
+
+def decode(data: bytes, origin: str) -> str:
+    """Text with Unix line ends, from UTF-8, UTF-16, UTF-32 or Windows-1252."""
+    encodings = [name for mark, name in _MARKS if data.startswith(mark)][:1]
+    if not encodings:
+        head = data[:2000]
+        even, odd = head[0::2].count(0), head[1::2].count(0)
+        if max(even, odd) > len(head) // 4:
+            encodings = ["utf-16-be" if even > odd else "utf-16-le"]
+        else:
+            encodings = ["utf-8", "cp1252"]
+    for encoding in encodings:
+        try:
+            text = data.decode(encoding)
+        except UnicodeDecodeError:
+            continue
+        if "\0" not in text:
+            text = text.lstrip("\ufeff").removesuffix("\x1a")
+            return unicodedata.normalize("NFC", text.replace("\r\n", "\n").replace("\r", "\n"))
+    raise InputError(f"{origin}: is not a text file. Save it as UTF-8 text.")
+
+
+def read_text(path: Path, limit: int) -> str:
+    return decode(read_bytes(path, limit), str(path))
+
+
+def parse_toml(text: str, origin: str) -> Table:
+    try:
+        return tomllib.loads(text)
+    except RecursionError:
+        raise InputError(f"{origin}: the TOML is nested too deeply. Flatten it.") from None
+    except ValueError as error:
+        raise InputError(
+            f"{origin}: is not valid TOML: {error}. "
+            "Expressions need straight quotes, and so do keys with brackets or Greek letters."
+        ) from None
+
+
+def read_toml(path: Path) -> Table:
+    return parse_toml(read_text(path, MAX_TOML_BYTES), str(path))
+
+
+def printable(text: str) -> str:
+    """The text with escape codes and other control characters spelled out, line ends kept."""
+    return "".join(c if c.isprintable() or c == "\n" else ascii(c)[1:-1] for c in text)
