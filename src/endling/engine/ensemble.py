@@ -1,0 +1,145 @@
+"""An ensemble that advances a slice at a time, and can stop and go on at any point."""
+
+import concurrent.futures
+import time
+from collections.abc import Mapping, Sequence
+from concurrent.futures import Future
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from endling.engine import faults
+from endling.engine.lanes import Floats, Progress, Row, Status, new_lanes
+from endling.engine.plan import Plan, check_start
+from endling.engine.summary import Summary, summarise
+from endling.engine.tally import Arrays, Tally
+from endling.errors import RunError
+
+
+class Stream(Protocol):
+    """Advances the lanes of one plan."""
+
+    rows: int  # in a lane
+    width: int  # lanes that cost no more together than one alone
+
+    @property
+    def appetite(self) -> int:
+        """The most lanes that a job should have."""
+
+    def submit(self, lanes: Floats, refill: bool) -> Future[Progress]:
+        """With `refill`, new paths are waiting, so hand back early when many lanes have ended."""
+
+
+class Hardware(Protocol):
+    """This machine's devices, or a cluster."""
+
+    @property
+    def label(self) -> str: ...
+
+    @property
+    def slots(self) -> int:
+        """How many jobs keep it busy."""
+
+    @property
+    def compile_seconds(self) -> float:
+        """The time so far that jobs have had to wait for the compiler."""
+
+    def stream(self, plan: Plan) -> Stream: ...
+
+    def close(self) -> None: ...
+
+
+class Ensemble:
+    def __init__(
+        self, plan: Plan, hardware: Hardware, saved: Mapping[str, NDArray[Any]] | None = None
+    ) -> None:
+        self.plan, self.hardware = plan, hardware
+        self.tally = Tally(plan)
+        self._stream: Stream | None = None
+        self._waiting = np.zeros((len(Row), 0))
+        # A job's lanes as they were handed out, which is where a checkpoint takes them up.
+        self.jobs: dict[Future[Progress], Floats] = {}
+        if saved is not None:
+            self.tally.restore(saved)
+            self._waiting = saved["lanes"]
+            self._drop_unwanted()
+
+    @property
+    def finished(self) -> bool:
+        return self.tally.issued == self.tally.paths and not self.jobs and not self._waiting.size
+
+    def summary(self) -> Summary:
+        return summarise(self.tally)
+
+    def save(self) -> Arrays:
+        parts = [part for part in (self._waiting, *self.jobs.values()) if part.size]
+        return self.tally.save() | {"lanes": np.hstack(parts or [self._waiting])}
+
+    def run(self) -> "Ensemble":
+        while not self.finished:
+            advance([self], 1.0)
+        return self
+
+    def hand_out(self) -> bool:
+        """Start one more job, if there is work for one."""
+        if self.finished:
+            return False
+        if self._stream is None:
+            check_start(self.plan)
+            self._stream = self.hardware.stream(self.plan)
+        stream, tally = self._stream, self.tally
+        out = [lanes.shape[1] for lanes in self.jobs.values()]
+        waiting = self._waiting.shape[1]
+        total = sum(out) + waiting + tally.room()
+        tiles = -(-total // stream.width)
+        # As the last paths thin out, wait for the others and share a tile with them.
+        if total == sum(out) or sum(-(-count // stream.width) for count in out) >= tiles:
+            return False
+        size = min(stream.appetite, -(-tiles // self.hardware.slots) * stream.width)
+        fresh = min(max(size - waiting, 0), tally.room())
+        parts = [self._waiting[:, :size], new_lanes(stream.rows, tally.issued, fresh)]
+        lanes = np.hstack([part for part in parts if part.size])
+        self._waiting = self._waiting[:, size:]
+        tally.issue(fresh)
+        self.jobs[stream.submit(lanes, refill=tally.room() > 0)] = lanes
+        return True
+
+    def take_back(self, job: Future[Progress]) -> None:
+        progress = job.result()
+        status = progress.lanes[Row.STATUS]
+        if status.max() > Status.EXPLODED:
+            failed = progress.lanes[:, status > Status.EXPLODED]
+            raise RunError(
+                faults.explain(self.plan.integrated, failed[:, failed[Row.PATH].argmin()])
+            )
+        self.tally.absorb(progress)
+        del self.jobs[job]
+        going = progress.lanes[:, status <= Status.RUNNING]
+        self._waiting = np.hstack([self._waiting, going]) if self._waiting.size else going
+        self._drop_unwanted()
+
+    def _drop_unwanted(self) -> None:
+        """Oldest first, because they hold up the statistics. A precise enough run needs no more."""
+        order = np.argsort(self._waiting[Row.PATH], kind="stable")
+        self._waiting = self._waiting[:, order[self._waiting[Row.PATH, order] < self.tally.paths]]
+
+
+def advance(ensembles: Sequence[Ensemble], seconds: float) -> None:
+    """Work for about this long, on the earlier ensembles first. They share one hardware.
+
+    Jobs may still be running on return, so the devices stay busy while the caller draws or saves.
+    """
+    deadline = time.monotonic() + seconds
+    while True:
+        busy = sum(len(each.jobs) for each in ensembles)
+        for each in ensembles:
+            while busy < each.hardware.slots and each.hand_out():
+                busy += 1
+        owners = {job: each for each in ensembles for job in each.jobs}
+        left = deadline - time.monotonic()
+        done = concurrent.futures.wait(owners, max(left, 0.001), "FIRST_COMPLETED").done
+        for job in done:
+            owners[job].take_back(job)
+        if not owners or left <= 0:
+            return

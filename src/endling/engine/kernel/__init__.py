@@ -1,0 +1,1 @@
+"""What runs on the device: random numbers, expressions over lanes, and the compiled loop."""

@@ -1,0 +1,76 @@
+"""Several quantities across the lanes, in the form that compiles best for their number.
+
+A few are a list of flat arrays, one each. Many are a list of one matrix, so that compile time
+does not grow with the model. Elementwise code that maps over the list serves both.
+"""
+
+import functools
+import operator
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+Blocks = list[Array]
+
+FEW = 24
+
+
+def from_matrix(matrix: Array) -> Blocks:
+    return [matrix] if len(matrix) > FEW else list(matrix)
+
+
+def to_matrix(blocks: Blocks, width: int) -> Array:
+    rows = [jnp.atleast_2d(block) for block in blocks]
+    return jnp.concatenate(rows) if rows else jnp.zeros((0, width))
+
+
+def per_row(values: Sequence[Any]) -> list[Any]:
+    """One constant for each row, in a form that can be mapped beside the blocks."""
+    return [np.array(values)[:, None]] if len(values) > FEW else list(values)
+
+
+def each(function: Callable[..., Array], *columns: Sequence[Any]) -> Blocks:
+    return [function(*parts) for parts in zip(*columns, strict=True)]
+
+
+def across(combine: Callable[[Any, Any], Any], blocks: Blocks, empty: Any) -> Array:
+    """Combine the rows in order, so that rounding does not depend on the hardware."""
+    if not blocks:
+        return jnp.asarray(empty)
+    if blocks[0].ndim < 2:
+        return functools.reduce(combine, blocks)
+    (matrix,) = blocks
+    return lax.scan(lambda so_far, row: (combine(so_far, row), None), matrix[0], matrix[1:])[0]  # type: ignore[no-any-return]
+
+
+def summed(blocks: Blocks) -> Array:
+    return across(operator.add, blocks, 0.0)
+
+
+def anywhere(blocks: Blocks) -> Array:
+    return across(operator.or_, blocks, False)
+
+
+def largest(blocks: Blocks) -> Array:
+    return across(jnp.maximum, blocks, 0.0)
+
+
+def choose(weights: Blocks, target: Array) -> Array:
+    """The row whose stretch of the running sum holds `target`, or the number of rows if none.
+
+    A row of weight zero has no stretch, so it is never chosen.
+    """
+
+    def count(carry: tuple[Array, Array], row: Array) -> tuple[tuple[Array, Array], None]:
+        running = carry[0] + row
+        return (running, carry[1] + jnp.where(running <= target, 1, 0)), None
+
+    carry = (jnp.zeros_like(target), jnp.zeros(target.shape, jnp.int64))
+    if weights and weights[0].ndim == 2:
+        return lax.scan(count, carry, weights[0])[0][1]
+    for row in weights:
+        carry = count(carry, row)[0]
+    return carry[1]

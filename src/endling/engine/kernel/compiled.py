@@ -1,0 +1,92 @@
+"""Compiling a kernel for a device, and calling it on the host's lanes."""
+
+import collections
+import threading
+import time
+from collections.abc import Hashable
+from typing import Any
+
+import jax
+import numpy as np
+from jax.sharding import SingleDeviceSharding
+
+from endling.engine.kernel import driver, xla
+from endling.engine.kernel.driver import Shape
+from endling.engine.kernel.pacer import Pace
+from endling.engine.lanes import Floats, Progress, Row, Status
+from endling.engine.model.skeleton import structure
+from endling.engine.plan import Plan
+
+_KEPT = 48
+
+
+def signature(plan: Plan, shape: Shape, sharding: Any = None) -> list[jax.ShapeDtypeStruct]:
+    state = (shape.tiles, driver.lane_rows(plan), shape.width)
+    kinds = ((driver.plan_numbers(plan).shape, "f8"), (state, "f8"), ((4,), "i8"))
+    return [jax.ShapeDtypeStruct(size, kind, sharding=sharding) for size, kind in kinds]
+
+
+def lower(plan: Plan, shape: Shape, device: Any) -> jax.stages.Lowered:
+    with jax.enable_x64(True):
+        function = jax.jit(driver.build(plan.split[0], plan.module, shape))
+        return function.lower(*signature(plan, shape, SingleDeviceSharding(device)))
+
+
+class Kernel:
+    def __init__(self, plan: Plan, shape: Shape, device: Any) -> None:
+        self.shape = shape
+        options = xla.CPU_OPTIONS if device.platform == "cpu" else None
+        with jax.enable_x64(True):
+            self.executable = lower(plan, shape, device).compile(options)
+
+    def __call__(
+        self, numbers: Floats, lanes: Floats, pace: Pace, refill: bool
+    ) -> tuple[Progress, Pace]:
+        """Advance the lanes, and say how to pace the next call."""
+        shape, (rows, count) = self.shape, lanes.shape
+        tiles = -(-count // shape.width)
+        padded = np.zeros((rows, tiles * shape.width))
+        padded[:, :count] = lanes
+        state = np.zeros((shape.tiles, rows, shape.width))
+        state[:tiles] = padded.reshape(rows, tiles, -1).swapaxes(0, 1)
+        rounds = min(max(pace.rounds * pace.tiles // tiles, 1), shape.log // tiles)
+        patience = -(-min(count, shape.width) // 16) if refill else shape.width
+        began = time.perf_counter()
+        with jax.enable_x64(True):
+            results = self.executable(
+                numbers, state, np.array([tiles, rounds, pace.steps, patience])
+            )
+        state, log, ends = map(np.asarray, results)
+        seconds = time.perf_counter() - began
+
+        after = state[:tiles].swapaxes(0, 1).reshape(rows, -1)[:, :count]
+        used = int(ends[tiles - 1])
+        entry, lane = np.divmod(np.flatnonzero(log[:used, 0] > 0), shape.width)
+        cells = entry * log[0].size + lane + np.arange(log.shape[1])[:, None] * shape.width
+        found = log.reshape(-1).take(cells)
+        tags = found[0].astype(np.int64)
+        tile_of = np.repeat(np.arange(tiles), np.diff(ends[:tiles], prepend=0))
+        paths = lanes[Row.PATH].astype(np.int64)[tile_of[entry] * shape.width + lane]
+        progress = Progress(after, paths, tags // driver.TAG, tags & (driver.TAG - 1), found[1:])
+        useful = float((after[Row.STEP] - lanes[Row.STEP]).sum())
+        halts = len(tags) + int((after[Row.STATUS] == Status.EXTINCT).sum())
+        return progress, pace.after(shape, seconds, tiles, used, useful, halts)
+
+
+_kernels: collections.OrderedDict[Hashable, Kernel] = collections.OrderedDict()
+_compiling = threading.Lock()
+
+
+def kernel_for(plan: Plan, shape: Shape, device: Any) -> tuple[Kernel, float]:
+    """The kernel, and the time spent compiling it. Plans that differ only in numbers share one."""
+    key = structure(plan.split[0]), plan.module, shape, device
+    if kernel := _kernels.get(key):
+        return kernel, 0.0
+    with _compiling:
+        if key in _kernels:
+            return _kernels[key], 0.0
+        began = time.perf_counter()
+        kernel = _kernels[key] = Kernel(plan, shape, device)
+        if len(_kernels) > _KEPT:
+            _kernels.popitem(last=False)
+        return kernel, time.perf_counter() - began

@@ -1,0 +1,53 @@
+"""Rates, and what happens when an event fires."""
+
+from collections.abc import Sequence
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from endling.engine.dynamics import firing_rate
+from endling.engine.kernel import blocks
+from endling.engine.kernel.blocks import Blocks
+from endling.engine.kernel.scope import LaneScope, is_row
+from endling.engine.kernel.tile import Lanes, Tile, marked, where
+from endling.engine.lanes import Status
+from endling.engine.model.definition import Event
+from endling.engine.model.expression import name, node
+from endling.engine.model.values import is_whole
+
+
+def rates_of(scope: LaneScope, events: Sequence[Event]) -> Blocks:
+    """The firing rates. A negative one becomes NaN, so one test of the total finds any fault."""
+    rates = scope.many([firing_rate(scope.tile.model, event) for event in events])
+    return [jnp.where(rate >= 0, rate, np.nan) for rate in rates]
+
+
+def after(tile: Tile, lanes: Lanes, events: Sequence[Event], chosen: Array) -> Blocks:
+    """The state once `events[chosen]` has fired. Any other `chosen` leaves it as it is."""
+    values = {variable: name(variable) for variable in tile.model.variables}
+    for row, event in enumerate(events):
+        for variable in (*event.change, *event.set):
+            new = event.set.get(variable) or node("+", name(variable), event.change[variable])
+            values[variable] = node("if", is_row("#event", row), new, values[variable])
+    scope = tile.scope(lanes.x, lanes.t, values={"#event": chosen}, step=lanes.step)
+    return scope.many(list(values.values()))
+
+
+def fire(tile: Tile, lanes: Lanes, events: Sequence[Event], chosen: Array) -> Lanes:
+    """Fire `events[chosen]` at `lanes.t`, unless it would take a count below zero."""
+    x = tile.hold(after(tile, lanes, events, chosen))
+    fired = (chosen >= 0) & (chosen < len(events))
+    counts = tile.among(tile.model.counts)
+
+    def invalid(value: Array, count: Array) -> Array:
+        return jnp.isnan(value) | (count & ~is_whole(jnp, value) & (abs(value) < np.inf))
+
+    bad = fired & blocks.anywhere(blocks.each(invalid, x, counts))
+    blocked = blocks.anywhere(blocks.each(lambda v, count: count & (v < -0.5), x, counts))
+    x = tile.truncated(blocks.each(lambda v, count: jnp.where(count, jnp.round(v), v), x, counts))
+    positions = np.array([tile.model.events.index(event) for event in events])
+    blame = Status.BAD_SET + jnp.asarray(positions)[jnp.clip(chosen, 0, len(events) - 1)]
+    done = tile.hold(fired & ~bad & ~blocked)
+    lanes = where(done, lanes._replace(x=x, events=lanes.events + 1), lanes)
+    return marked(lanes, (bad, blame))

@@ -1,0 +1,173 @@
+"""What all methods that step through continuous time share.
+
+A step is a pure function of the lane. One that ends after `stop` is looked at but not taken, so
+the grid never shortens a step. Before each step come the things that take no time: extinction,
+explosion and `when` events.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from endling.engine.kernel import blocks, jumps
+from endling.engine.kernel.blocks import Blocks
+from endling.engine.kernel.intervals import Stretch
+from endling.engine.kernel.scope import LaneScope
+from endling.engine.kernel.tile import NEVER, Advanced, Lanes, Tile, just_before, marked, where
+from endling.engine.lanes import Status
+from endling.engine.model.definition import Model
+from endling.engine.model.expression import Expr
+
+# A lane's own numbers begin with these two, then one latch for each `when` event. A method puts
+# its own after them, and counts from the end.
+REACH = 0  # the longest step to try next
+_STALLS = 1  # steps in a row that took no time
+
+_ARMED, _DUE, _SPENT = 0.0, 1.0, 2.0
+_MOST_STALLS = 10_000
+
+
+class Move(NamedTuple):
+    """A refused step leaves `t` as it was. With no `seen`, the state holds until the step ends."""
+
+    lanes: Lanes
+    seen: Blocks | None = None
+
+
+def private(model: Model) -> int:
+    return 2 + len(model.triggered)
+
+
+def start(tile: Tile, lanes: Lanes) -> Lanes:
+    scope = tile.scope(lanes.x)
+    own = [jnp.full(tile.width, tile.inputs.span), jnp.zeros(tile.width)]
+    for event in tile.model.triggered:
+        own.append(jnp.where(scope.holds(event.when) & (not event.at_start), _SPENT, _ARMED))
+    return lanes._replace(own=own + lanes.own[len(own) :])
+
+
+def with_own(lanes: Lanes, position: int, value: Any) -> Lanes:
+    own = list(lanes.own)
+    own[position] = jnp.broadcast_to(value, lanes.t.shape).astype(float)
+    return lanes._replace(own=own)
+
+
+def end_of_step(tile: Tile, t: Array, length: Array) -> tuple[Array, Array]:
+    """Where a step of this length ends, and whether it is the shortest that the clock allows."""
+    soonest = lax.bitcast_convert_type(lax.bitcast_convert_type(t, jnp.int64) + 1, jnp.float64)
+    soonest = jnp.maximum(soonest, 1e-30 * tile.inputs.span)
+    end = jnp.where(t + length > soonest, t + length, soonest)
+    end = tile.hold(jnp.minimum(end, jnp.minimum(tile.inputs.until, NEVER)))
+    return end, end <= soonest
+
+
+def watched(model: Model) -> list[Expr]:
+    """The tests whose turning true must be noticed at the moment that it happens."""
+    return [test for test in (model.extinct, *(event.when for event in model.events)) if test]
+
+
+def is_calm(
+    scope: LaneScope, end: Array, rates: Sequence[tuple[Expr, Any]] = (), slack: float = 1e-4
+) -> Array:
+    """Whether time alone can spring no surprise before `end`.
+
+    No watched test may change. Each rate may vary by a tenth, or by so little that its effect
+    is below `slack` times the size given beside it.
+    """
+    model, stretch = scope.tile.model, Stretch(scope, end)
+    length = end - scope["t"]
+    calm = jnp.ones(scope.tile.width, bool)
+    for test in watched(model):
+        if "t" in model.reads(test):
+            low, high = stretch(test)
+            calm &= low == high
+    for rate, size in rates:
+        if "t" in model.reads(rate):
+            low, high = stretch(rate)
+            excess = high - low - 0.1 * jnp.minimum(abs(low), abs(high))
+            calm &= excess * length <= slack * (abs(scope(size)) + 1e-6)
+    return calm
+
+
+def overshoots(tile: Tile, lanes: Lanes, x: Blocks, end: Array) -> Array:
+    """Whether a smooth step passes the moment at which a watched test changes, by a margin."""
+    before, after = tile.scope(lanes.x, lanes.t), tile.scope(x, end)
+    flips = blocks.anywhere([before.holds(e) != after.holds(e) for e in watched(tile.model)])
+    moved = blocks.each(lambda new, old: abs(new - old) > 1e-11 * abs(old), x, lanes.x)
+    return flips & blocks.anywhere(moved) & (end - lanes.t > 1e-11 * end)
+
+
+def _triggers(tile: Tile, lanes: Lanes) -> tuple[Lanes, Array]:
+    """Fire the first `when` event that is due, and say which lanes did."""
+    events = tile.model.triggered
+    scope = tile.scope(lanes.x, lanes.t)
+    chosen = jnp.full(tile.width, -1)
+    for row, event in enumerate(events):
+        latch = lanes.own[2 + row]
+        latch = jnp.where(scope.holds(event.when), jnp.maximum(latch, _DUE), latch % _SPENT)
+        fires = (latch == _DUE) & (chosen < 0)
+        chosen = jnp.where(fires, row, chosen)
+        lanes = with_own(lanes, 2 + row, jnp.where(fires, _SPENT, latch))
+    chosen = tile.hold(chosen)
+    busy = (chosen >= 0) & (lanes.status == Status.RUNNING)
+
+    def fire() -> Lanes:
+        fired = jumps.fire(tile, lanes, events, chosen)._replace(step=lanes.step + 1)
+        return where(busy, with_own(fired, REACH, tile.inputs.span), lanes)
+
+    return lax.cond(busy.any(), fire, lambda: lanes), busy
+
+
+def ended(tile: Tile, lanes: Lanes) -> Lanes:
+    live = lanes.status == Status.RUNNING
+    return marked(
+        lanes,
+        (live & tile.scope(lanes.x, lanes.t).holds(tile.model.extinct), Status.EXTINCT),
+        (live & tile.exploded(lanes.x), Status.EXPLODED),
+    )
+
+
+def repeat(steps: Any, attempt: Callable[[Any], tuple[Any, Array]], first: Any) -> Any:
+    """Up to `steps` attempts. On the CPU it ends once no lane has more to do."""
+    if isinstance(steps, int):
+        return lax.fori_loop(0, steps, lambda _, value: attempt(value)[0], first)
+
+    def again(carry: tuple[Array, Any, Array]) -> tuple[Array, Any, Array]:
+        value, more = attempt(carry[1])
+        return carry[0] + 1, value, more.any()
+
+    return lax.while_loop(lambda c: (c[0] < steps) & c[2], again, (0, first, True))[1]
+
+
+def march(
+    tile: Tile, lanes: Lanes, stop: Array, steps: Any, move: Callable[[Tile, Lanes, Array], Move]
+) -> Advanced:
+    can_stall = tile.model.timed or bool(tile.model.triggered)
+
+    def attempt(previous: Advanced) -> tuple[Advanced, Array]:
+        lanes = ended(tile, previous.lanes)
+        began = lanes.t
+        lanes = lanes._replace(status=tile.hold(lanes.status))
+        live = free = lanes.status == Status.RUNNING
+        if tile.model.triggered:
+            lanes, busy = _triggers(tile, lanes)
+            free &= ~busy
+        moved, seen = move(tile, lanes, stop)
+        over = lanes.t >= jnp.minimum(tile.inputs.until, NEVER)
+        waits = tile.hold(free & (over | (moved.t > stop)))
+        through = jnp.where(over, np.inf, just_before(moved.t) if seen is None else stop)
+        seen = lanes.x if seen is None else where(over, lanes.x, seen)
+        lanes = where(free & ~waits, moved, lanes)
+        if can_stall:
+            still = lanes.t - began <= 1e-15 * began
+            stalls = jnp.where(still, lanes.own[_STALLS] + 1, 0.0)
+            lanes = with_own(lanes, _STALLS, jnp.where(live & ~waits, stalls, lanes.own[_STALLS]))
+            lanes = marked(lanes, (lanes.own[_STALLS] > _MOST_STALLS, Status.ENDLESS))
+        lanes = tile.with_extremes(lanes._replace(x=tile.hold(lanes.x)))
+        return Advanced(lanes, jnp.where(waits, through, -1.0), seen), live & ~waits
+
+    result: Advanced = repeat(steps, attempt, Advanced(lanes, jnp.zeros(tile.width), lanes.x))
+    return result

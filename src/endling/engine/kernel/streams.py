@@ -1,0 +1,90 @@
+"""Random bits as a pure function of the seed, the path, a stream and a counter."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+_ROTATIONS = (13, 15, 26, 6, 17, 29, 16, 24)
+_PARITY = np.uint32(0x1BD11BDA)
+_ONE = np.uint64(0x3FF << 52)
+
+# A counter's low bits count a path's steps, and its high bits the tries at one draw.
+TRY = np.uint64(1 << 53)
+START = np.uint64(2**53 - 1)  # the step at which parameters and starting values are drawn
+
+
+def threefry(key: tuple[Any, Any], block: Any, first: int = 0, last: int = 20) -> Any:
+    """Rounds `first` to `last` of Threefry-2x32, on two words packed as a uint64.
+
+    It is written out so that it fuses: JAX's own lowers to a loop on the CPU.
+    """
+    keys = (key[0], key[1], key[0] ^ key[1] ^ _PARITY)
+    a, b = block.astype(np.uint32), (block >> np.uint64(32)).astype(np.uint32)
+    if first == 0:
+        a, b = a + keys[0], b + keys[1]
+    for turn in range(first, last):
+        left = _ROTATIONS[turn % 8]
+        a = a + b
+        b = ((b << np.uint32(left)) | (b >> np.uint32(32 - left))) ^ a
+        if turn % 4 == 3:
+            count = turn // 4 + 1
+            a, b = a + keys[count % 3], b + (keys[(count + 1) % 3] + np.uint32(count))
+    return (b.astype(np.uint64) << np.uint64(32)) | a.astype(np.uint64)
+
+
+def seed_key(seed: int) -> tuple[int, int]:
+    """Scrambled, so that neighbouring seeds share no paths."""
+    zero = np.zeros(1, np.uint32)
+    word = int(threefry((zero, zero), np.array([seed], np.uint64))[0])
+    return word & 0xFFFFFFFF, word >> 32
+
+
+@dataclass(frozen=True)
+class Source:
+    """Each lane's random bits. The key holds the seed, the stream and the path."""
+
+    seed: Array
+    path: Array
+    hold: Callable[[Any], Any]
+
+    def bits(self, stream: Any, counter: Array) -> Array:
+        key = (self.seed ^ np.asarray(stream, np.uint32), self.path)
+        # Three short chains overlap in the processor, where one long one does not.
+        for first, last in ((0, 7), (7, 14), (14, 20)):
+            counter = self.hold(threefry(key, counter, first, last))
+        return counter
+
+
+def unit(bits: Array) -> Array:
+    """Uniform on [0, 1) in steps of 2^-52, from the high bits. It never rounds up to 1."""
+    return lax.bitcast_convert_type((bits >> np.uint64(12)) | _ONE, jnp.float64) - 1
+
+
+def open_unit(bits: Array) -> Array:
+    return unit(bits) + 2.0**-53
+
+
+def halves(bits: Array) -> tuple[Array, Array]:
+    """Two uniforms on (0, 1), of 32 bits each."""
+    high = unit(bits & np.uint64(0xFFFFFFFF << 32))
+    return high + 2.0**-33, unit(bits << np.uint64(32)) + 2.0**-33
+
+
+def _low_word(bits: Array) -> Array:
+    word = (bits.astype(np.uint32) >> np.uint32(1)).astype(np.int32).astype(np.float32)
+    return (word + np.float32(0.5)) * np.float32(2.0**-31)
+
+
+def waiting(bits: Array) -> Array:
+    """A unit exponential from the low 32 bits, as float32: good to 1e-7, and never 0."""
+    return -jnp.log(jnp.minimum(_low_word(bits), np.float32(1 - 2.0**-24)))
+
+
+def increment(bits: Array) -> Array:
+    """A unit normal from the low 24 bits, as float32, for Brownian increments."""
+    word = ((bits.astype(np.uint32) << np.uint32(8)).astype(np.int32) >> 8).astype(np.float32)
+    return np.float32(np.sqrt(2)) * lax.erf_inv((word + np.float32(0.5)) * np.float32(2.0**-23))

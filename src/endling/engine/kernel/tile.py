@@ -1,0 +1,151 @@
+"""What a method works with: a tile of lanes, and all that stays fixed while it advances."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, TypeVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from endling.engine.kernel import blocks, xla
+from endling.engine.kernel.blocks import Blocks
+from endling.engine.kernel.draws import Sampler
+from endling.engine.kernel.scope import LaneScope, Named
+from endling.engine.kernel.streams import TRY, Source
+from endling.engine.model.definition import Model
+from endling.engine.settings import CEILING
+
+T = TypeVar("T")
+
+# A continuous variable beyond HUGE has exploded. One that decays is kept at TINY, so that
+# underflow is not taken for extinction. The squares of both are still floats.
+HUGE, TINY = 1e150, 1e-150
+NEVER = 1e300  # later than any finite horizon
+
+
+class Inputs(NamedTuple):
+    """The numbers that can change without compiling again."""
+
+    key: Array
+    until: Array
+    span: Array
+    points: Array
+    dt: Array
+    ceiling: Array
+    floor: Array
+    constants: Array
+
+
+class Lanes(NamedTuple):
+    status: Array
+    t: Array
+    step: Array
+    events: Array
+    peak: Array
+    low: Array
+    x: Blocks
+    own: list[Array]
+
+
+class Advanced(NamedTuple):
+    """Where `through >= stop`, the state is `seen` at every time from `stop` to `through`."""
+
+    lanes: Lanes
+    through: Array
+    seen: Blocks
+
+
+@dataclass(frozen=True)
+class Tile:
+    model: Model  # a skeleton
+    inputs: Inputs
+    path: Array
+    drawn: Blocks
+    on_cpu: bool
+    unroll: int = 1
+    _constants: dict[int, Array] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        # Taken out here, so that a loop reads each from a scalar rather than slicing it anew.
+        if len(self.inputs.constants) <= 16 * blocks.FEW:
+            self._constants.update(enumerate(self.inputs.constants))
+
+    @property
+    def width(self) -> int:
+        return len(self.path)
+
+    def constant(self, slot: int) -> Array:
+        return self._constants[slot] if self._constants else self.inputs.constants[slot]
+
+    def hold(self, values: T) -> T:
+        return xla.hold(values) if self.on_cpu else values
+
+    def scope(
+        self,
+        x: Blocks | None,
+        t: Any = 0.0,
+        *,
+        named: Named | None = None,
+        values: Mapping[str, Any] | None = None,
+        step: Array | None = None,
+        quick: bool = False,
+    ) -> LaneScope:
+        """With no `x`, variables and drawn parameters stand for their starting formulas."""
+        state = {tuple(self.model.variables): x, tuple(self.model.parameters): self.drawn}
+        rows = {} if x is None else {labels: each for labels, each in state.items() if each}
+        return LaneScope(self, {**rows, **(named or {})}, {"t": t, **(values or {})}, step, quick)
+
+    def bits(self, stream: Any, counter: Array) -> Array:
+        """Streams below 2^16 belong to the methods, and the rest to the model's draws."""
+        return Source(self.inputs.key[0], self.path, self.hold).bits(stream, counter)
+
+    def sampler(self, stream: Any, step: Array) -> Sampler:
+        return Sampler(lambda word: self.bits(stream, step + jnp.uint64(word) * TRY), self.hold)
+
+    def among(self, labels: frozenset[str]) -> list[Any]:
+        """For each variable, whether it is one of these."""
+        return blocks.per_row([variable in labels for variable in self.model.variables])
+
+    def truncated(self, x: Blocks) -> Blocks:
+        floors = [-np.inf if v in self.model.signed else 0.0 for v in self.model.variables]
+        return blocks.each(
+            lambda v, floor: jnp.where(v < floor, floor, v), x, blocks.per_row(floors)
+        )
+
+    def exploded(self, x: Blocks) -> Array:
+        ceiling = self.inputs.ceiling
+        loose = jnp.where(ceiling < CEILING, ceiling, HUGE)
+        limits = [
+            jnp.where(count, ceiling, loose) if np.ndim(count) else ceiling if count else loose
+            for count in self.among(self.model.counts)
+        ]
+        return blocks.anywhere(blocks.each(lambda v, limit: abs(v) > limit, x, limits))
+
+    def with_extremes(self, lanes: Lanes) -> Lanes:
+        size = self.scope(lanes.x, lanes.t).lanewise(self.model.population)
+        return lanes._replace(
+            peak=jnp.where(size > lanes.peak, size, lanes.peak),
+            low=jnp.where(size < lanes.low, size, lanes.low),
+        )
+
+
+def where(mask: Array, new: T, old: T) -> T:
+    """Choose lane by lane between two trees of the same shape."""
+    chosen: T = jax.tree.map(lambda a, b: b if a is b else jnp.where(mask, a, b), new, old)
+    return chosen
+
+
+def marked(lanes: Lanes, *outcomes: tuple[Array, Any]) -> Lanes:
+    """With a new status where a mask is true. The first that applies wins."""
+    status = lanes.status
+    for mask, outcome in reversed(outcomes):
+        status = jnp.where(mask, jnp.asarray(outcome, status.dtype), status)
+    return lanes._replace(status=status)
+
+
+def just_before(t: Array) -> Array:
+    """The float below a positive time, or infinity for a time that never comes."""
+    earlier = jax.lax.bitcast_convert_type(t, jnp.int64) - 1
+    return jnp.where(t >= NEVER, np.inf, jax.lax.bitcast_convert_type(earlier, jnp.float64))

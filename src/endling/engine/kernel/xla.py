@@ -1,0 +1,83 @@
+"""Steering XLA's CPU back end. Nothing here changes what is computed, only how fast."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jax.experimental.xla_metadata import set_xla_metadata
+
+T = TypeVar("T")
+
+CPU_OPTIONS = {
+    "xla_cpu_prefer_vector_width": 512,
+    # Each core has its own batch, so splitting one array between threads only adds waiting.
+    "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
+}
+
+
+def _marked(result: T, **attributes: str) -> T:
+    """Mark the call that made `result`, and none of the operations inside it."""
+    (first, *rest), shape = jax.tree.flatten(result)
+    marked: T = shape.unflatten([set_xla_metadata(first, **attributes), *rest])
+    return marked
+
+
+def as_one_kernel(function: Callable[..., T]) -> Callable[..., T]:
+    """Compile loops and all into one native function, as XLA does by itself for tiny loops.
+
+    Otherwise each operation is dispatched by a runtime that costs more than the work on a
+    tile small enough to stay in the first-level cache.
+    """
+
+    def call(*args: Any) -> T:
+        result: T = jax.jit(function)(*args)
+        return _marked(result, xla_cpu_small_call="true", inlineable="false")
+
+    return call
+
+
+@jax.jit
+def _fence(values: Any) -> Any:
+    return lax.optimization_barrier(values)
+
+
+def hold(values: T) -> T:
+    """Compute these once, into memory.
+
+    XLA otherwise repeats shared work for each of its users, and fuses chains so long that the
+    processor cannot overlap one vector's with the next's.
+    """
+    held: T = jax.tree.map(lambda value: _marked(_fence(value), inlineable="false"), values)
+    return held
+
+
+def unheld(values: T) -> T:
+    return values
+
+
+_ROOT_HALF = int(np.float64(np.sqrt(0.5)).view(np.int64))
+
+
+def positive_log(x: Array) -> Array:
+    """The logarithm of a positive, finite float64. XLA's own calls libm lane by lane."""
+    shifted = lax.bitcast_convert_type(x, jnp.int64) - _ROOT_HALF
+    mantissa = lax.bitcast_convert_type((shifted & (2**52 - 1)) + _ROOT_HALF, jnp.float64)
+    s = (mantissa - 1) / (mantissa + 1)
+    exponent = (shifted >> 52).astype(jnp.int32).astype(jnp.float64)
+    return 2 * (s + s * atanh_excess(s * s)) + exponent * float(np.log(2))
+
+
+def atanh_excess(square: Array) -> Array:
+    """atanh(s) / s - 1 from the square of s, to full precision for |s| < 0.172."""
+    series: Any = 1 / 19
+    for odd in range(17, 1, -2):
+        series = series * square + 1 / odd
+    return series * square  # type: ignore[no-any-return]
+
+
+def log(x: Array) -> Array:
+    special = lax.select(x == 0, jnp.full_like(x, -np.inf), jnp.where(x > 0, x, np.nan))
+    return lax.select((x > 0) & (x < np.inf), positive_log(x), special)

@@ -1,0 +1,68 @@
+"""Paths in flight, as the host sees them: one float64 matrix, with a column for each path.
+
+Every number in it is exact, so moving columns between batches, devices, machines and
+checkpoints changes nothing.
+"""
+
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+
+
+class Row(IntEnum):
+    """After these come the variables, the drawn parameters and the method's own numbers."""
+
+    STATUS = 0
+    PATH = 1
+    CURSOR = 2  # how many grid times are settled
+    TIME = 3
+    STEP = 4  # the counter of the path's random numbers
+    EVENTS = 5
+    PEAK = 6
+    LOW = 7
+    FINAL = 8
+
+
+FIRST_VARIABLE = len(Row)
+
+
+class Status(IntEnum):
+    EMPTY = 0
+    NEW = 1
+    RUNNING = 2
+    EXTINCT = 3
+    SURVIVED = 4
+    EXPLODED = 5
+    BAD_START = 6
+    BAD_RATE = 7
+    BAD_FLOW = 8
+    BAD_STEP = 9
+    ENDLESS = 10  # step after step takes no time
+    BAD_SET = 16  # plus the event's position
+
+
+def new_lanes(rows: int, first: int, count: int) -> Floats:
+    lanes = np.zeros((rows, count))
+    lanes[Row.STATUS] = Status.NEW
+    lanes[Row.PATH] = np.arange(first, first + count)
+    return lanes
+
+
+@dataclass(frozen=True)
+class Progress:
+    """What came of advancing some lanes.
+
+    Path `path[k]` had the state `states[k]` at the grid positions from `first[k]` up to, but
+    not including, `last[k]`.
+    """
+
+    lanes: Floats
+    path: Ints
+    first: Ints
+    last: Ints
+    states: Floats

@@ -1,0 +1,31 @@
+"""Truncated Euler-Maruyama. Its weak error is first order in the step.
+
+The step is taken, cut off at zero, and coefficients are only ever evaluated at such states.
+Events with a `change` arrive here already turned into flows and noise.
+"""
+
+import functools
+from typing import Any
+
+from jax import Array
+
+from endling.engine.kernel import blocks, flow, stepping
+from endling.engine.kernel.blocks import Blocks
+from endling.engine.kernel.scope import LaneScope
+from endling.engine.kernel.tile import Advanced, Lanes, Tile
+
+private = flow.private
+start = flow.start
+
+
+def _euler(scope: LaneScope, lanes: Lanes, length: Array) -> flow.Smooth:
+    change = scope.tile.hold([slope * length for slope in flow.slopes(scope)])
+
+    def between(share: Any) -> Blocks:
+        return blocks.each(lambda x, dx: x + share * dx, lanes.x, change)
+
+    return flow.Smooth(between(1.0), flow.total_rate(scope) * length, True, between)
+
+
+def advance(tile: Tile, lanes: Lanes, stop: Array, steps: Any) -> Advanced:
+    return stepping.march(tile, lanes, stop, steps, functools.partial(flow.move, integrate=_euler))

@@ -1,0 +1,86 @@
+"""The deterministic limit, by diffrax's Tsit5 with each step's relative error held to 1e-9.
+
+A variable that only tends to zero is not extinct: it reaches zero only if the flow there still
+pushes it down.
+"""
+
+import dataclasses
+import functools
+from typing import Any
+
+import diffrax
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from endling.engine.kernel import blocks, flow, stepping
+from endling.engine.kernel.stepping import REACH, Move, with_own
+from endling.engine.kernel.tile import TINY, Advanced, Lanes, Tile, where
+
+TOLERANCE = 1e-9
+# Far below any population, so that a deep trough is followed as closely as a peak.
+NEGLIGIBLE = 1e-30
+
+private = stepping.private
+start = stepping.start
+
+
+def _solver_step(tile: Tile, lanes: Lanes, end: Array, stop: Array, solver: Any) -> Any:
+    """The state at `end`, its error, and the state at `stop`, as blocks."""
+
+    def one_lane(path: Array, drawn: Array, y: Array, t0: Array, t1: Array, at: Array) -> Any:
+        alone = dataclasses.replace(
+            tile, path=path[None], drawn=blocks.from_matrix(drawn[:, None]), on_cpu=False
+        )
+
+        def field(share: Any, y: Array, _: object) -> Array:
+            x = alone.truncated(blocks.from_matrix(y[:, None]))
+            slopes = flow.slopes(alone.scope(x, t0 + share * (t1 - t0)))
+            return blocks.to_matrix(slopes, 1)[:, 0] * (t1 - t0)
+
+        term: Any = diffrax.ODETerm(field)  # type: ignore[arg-type]
+        state = solver.init(term, 0.0, 1.0, y, None)
+        y1, error, dense, _, _ = solver.step(term, 0.0, 1.0, y, None, state, False)
+        curve = solver.interpolation_cls(t0=0.0, t1=1.0, **dense)
+        return y1, error, curve.evaluate(jnp.clip((at - t0) / (t1 - t0), 0, 1))
+
+    matrices = (blocks.to_matrix(each, tile.width) for each in (tile.drawn, lanes.x))
+    results = jax.vmap(one_lane, -1, -1)(tile.path, *matrices, lanes.t, end, stop)
+    return map(blocks.from_matrix, results)
+
+
+def move(tile: Tile, lanes: Lanes, stop: Array, solver: Any, tolerance: float) -> Move:
+    model = tile.model
+    end, shortest = stepping.end_of_step(tile, lanes.t, lanes.own[REACH])
+    x, errors, seen = _solver_step(tile, lanes, end, stop, solver)
+    signed = tile.among(model.signed)
+    scale = blocks.largest([abs(each) for each in lanes.x])
+
+    def excess(error: Array, old: Array, new: Array, crosses_zero: Any) -> Array:
+        size = jnp.maximum(abs(old), abs(new)) + 1e-4 * scale * crosses_zero
+        return abs(error) / (tolerance * size + NEGLIGIBLE)
+
+    error = blocks.largest(blocks.each(excess, errors, lanes.x, x, signed))
+    broken = flow.not_finite(x)
+
+    lifted = blocks.each(lambda v, s: jnp.where(s, v, jnp.maximum(v, TINY)), x, signed)
+    pushes = flow.slopes(tile.scope(lifted, end))
+    x = tile.truncated(
+        blocks.each(
+            lambda new, up, old, push: jnp.where((old > 0) & (push > -1e-100), up, new),
+            *(x, lifted, lanes.x, pushes),
+        )
+    )
+    smooth = stepping.is_calm(tile.scope(lanes.x, lanes.t), end, flow.forcings(model), 1e-6)
+    smooth &= ~stepping.overshoots(tile, lanes, x, end) & ~broken & (error < jnp.inf)
+    good = (smooth & (error <= 1)) | shortest
+    growth = jnp.where(good | smooth, jnp.clip(0.9 * error**-0.2, 0.2, 4), 0.25)
+    lanes = with_own(lanes, REACH, (end - lanes.t) * jnp.where(shortest, 4, growth))
+    moved = lanes._replace(t=end, x=x, step=lanes.step + 1, events=lanes.events + 1)
+    refused = flow.failure(lanes, good & broken)
+    return Move(where(good & ~broken, moved, refused), tile.truncated(seen))
+
+
+def advance(tile: Tile, lanes: Lanes, stop: Array, steps: Any) -> Advanced:
+    step = functools.partial(move, solver=diffrax.Tsit5(), tolerance=TOLERANCE)
+    return stepping.march(tile, lanes, stop, steps, step)

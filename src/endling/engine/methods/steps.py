@@ -1,0 +1,48 @@
+"""Discrete time. Its draws are exact, so it has no error but Monte Carlo error."""
+
+from typing import Any
+
+import jax.numpy as jnp
+from jax import Array
+
+from endling.engine.kernel import blocks, stepping
+from endling.engine.kernel.blocks import Blocks
+from endling.engine.kernel.tile import Advanced, Lanes, Tile, just_before, marked, where
+from endling.engine.lanes import Status
+from endling.engine.model.definition import Model
+from endling.engine.model.expression import name
+
+
+def private(model: Model) -> int:
+    return 0
+
+
+def start(tile: Tile, lanes: Lanes) -> Lanes:
+    return lanes
+
+
+def _next_state(tile: Tile, lanes: Lanes) -> Blocks:
+    values: dict[str, Array] = {}
+    for label, expr in tile.model.step.items():
+        scope = tile.scope(lanes.x, lanes.t, values=values, step=lanes.step)
+        values[label] = tile.hold(scope.lanewise(expr))
+    return tile.scope(lanes.x, values=values).many(list(map(name, tile.model.variables)))
+
+
+def advance(tile: Tile, lanes: Lanes, stop: Array, steps: Any) -> Advanced:
+    def can_move(lanes: Lanes) -> Array:
+        return (lanes.status == Status.RUNNING) & (lanes.t + 1 <= stop)
+
+    def attempt(lanes: Lanes) -> tuple[Lanes, Array]:
+        x = _next_state(tile, lanes)
+        moves = tile.hold(can_move(lanes))
+        bad = moves & blocks.anywhere([jnp.isnan(each) for each in x])
+        moved = lanes._replace(
+            t=lanes.t + 1, x=tile.truncated(x), step=lanes.step + 1, events=lanes.events + 1
+        )
+        lanes = marked(where(moves & ~bad, moved, lanes), (bad, Status.BAD_STEP))
+        lanes = stepping.ended(tile, tile.with_extremes(lanes))
+        return lanes, can_move(lanes)
+
+    lanes = stepping.repeat(steps, attempt, stepping.ended(tile, lanes))
+    return Advanced(lanes, just_before(lanes.t + 1), lanes.x)

@@ -1,0 +1,137 @@
+"""A model and its settings, resolved into exactly what will be computed. No JAX is needed."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from endling.engine import timescale
+from endling.engine.faults import bad_rate
+from endling.engine.methods import METHODS, why_no_chain
+from endling.engine.model import skeleton
+from endling.engine.model.definition import Model
+from endling.engine.model.entries import Entry
+from endling.engine.model.values import is_whole
+from endling.engine.settings import Settings, read_settings
+from endling.engine.theory import threshold
+from endling.errors import InputError, RunError
+
+MAX_GRID_VALUES = 2_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """Make one with `make_plan`."""
+
+    model: Model
+    settings: Settings
+    method: str
+
+    @cached_property
+    def integrated(self) -> Model:
+        return METHODS[self.method].limit(self.model)
+
+    @cached_property
+    def split(self) -> tuple[Model, NDArray[np.float64]]:
+        return skeleton.split(self.integrated)
+
+    @property
+    def module(self) -> str:
+        """The file in `methods` that runs this."""
+        if self.method == "ssa" and (self.model.timed or self.model.triggered):
+            return "thinning"
+        if self.method == "ode" and self.motion.fastest * self.settings.span > timescale.STIFF:
+            return "stiff"
+        return self.method
+
+    @cached_property
+    def motion(self) -> timescale.Motion:
+        return timescale.probe(self.model, self.settings.span)
+
+    @cached_property
+    def dt(self) -> float | None:
+        """The longest step, for the methods that have one."""
+        if self.method == "tau":
+            return self.settings.dt
+        if self.method not in ("diffusion", "hybrid"):
+            return None
+        return self.settings.dt or self.motion.step(self.settings.span, self.method == "diffusion")
+
+    @property
+    def deterministic(self) -> bool:
+        return self.method == "ode" and not self.model.drawn
+
+    @property
+    def paths(self) -> int:
+        return 1 if self.deterministic else self.settings.paths
+
+    @property
+    def logarithmic(self) -> bool:
+        """Whether times are kept as natural logarithms. Such a method yields no states."""
+        return self.method == "ladder"
+
+    @property
+    def outputs(self) -> tuple[str, ...]:
+        return () if self.logarithmic else self.model.outputs
+
+    def but(self, **changes: object) -> "Plan":
+        return make_plan(self.model, self.settings.changed(changes))
+
+
+def default_settings(model: Model) -> Settings:
+    return read_settings(Entry(model.table.get("run"), model.origin, "run"))
+
+
+def faithful_method(model: Model, until: float) -> str:
+    if model.step:
+        return "steps"
+    if model.flows or model.noise:
+        return "hybrid" if model.events else "diffusion" if model.noise else "ode"
+    endless = until == math.inf and not why_no_chain(model)
+    return "ladder" if endless and threshold.floor_of(model) is not None else "ssa"
+
+
+def make_plan(model: Model, settings: Settings) -> Plan:
+    """Choose the method and a seed where they are open, and refuse what cannot be run."""
+    faithful = faithful_method(model, settings.until)
+    method = faithful if settings.method == "auto" else settings.method
+    objection = METHODS[method].objection(model)
+    if method == "ladder" and not objection and threshold.floor_of(model) is None:
+        objection = threshold.NOT_A_FLOOR
+    if objection:
+        raise InputError(
+            f"{model.origin}: the {method} method cannot run this model, because {objection}. "
+            f"Use the method {faithful}."
+        )
+    if settings.until == math.inf and model.extinct is None:
+        raise InputError(
+            f"{model.origin}: until is inf, but with no extinct rule no path would end. "
+            'Give a finite time, or a rule such as --extinct "N <= 0".'
+        )
+    if settings.points * len(model.outputs) > MAX_GRID_VALUES:
+        raise InputError(
+            f"points: {settings.points:,} points of {len(model.outputs)} quantities are too many. "
+            f"Use at most {MAX_GRID_VALUES // len(model.outputs):,}."
+        )
+    plan = Plan(model, settings.seeded(), method)
+    for label in filter(plan.integrated.counts.__contains__, model.fixed):
+        if not is_whole(np, model.fixed[label]):
+            raise InputError(
+                f"{model.origin}: variables.{label}: {label} starts at {model.fixed[label]:.12g}, "
+                f"but {method} needs a whole count. Round it, as in round(...)."
+            )
+    return plan
+
+
+def check_start(plan: Plan) -> None:
+    """Fail on a bad rate at a whole-number start, which a continuous limit would only clip."""
+    model = plan.model
+    if model.drawn or not all(is_whole(np, model.fixed[label]) for label in model.counts):
+        return
+    state = {k: round(v) if k in model.counts else v for k, v in model.fixed.items()}
+    state = {label: state[label] for label in model.variables} | {"t": 0.0}
+    if model.extinct is None or not model.scope(state).truth(model.extinct):
+        if problem := bad_rate(model, state):
+            raise RunError(f"{model.origin}: {problem}")

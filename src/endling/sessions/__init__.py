@@ -1,0 +1,1 @@
+"""Work that lasts: session files, checkpoints, the worker, and tables in and out."""

@@ -1,0 +1,30 @@
+"""Short ways for tests to make and run a plan."""
+
+import functools
+
+from endling.engine.devices import Devices
+from endling.engine.ensemble import Ensemble
+from endling.engine.model.catalogue import builtin, model_from_text
+from endling.engine.model.editing import changed
+from endling.engine.plan import default_settings, make_plan
+
+hardware = functools.cache(Devices)
+
+
+def model_of(source, values=None, **edits):
+    """From a built-in's name, or from the text of a model file."""
+    model = model_from_text(source) if "\n" in source else builtin(source)
+    return changed(model, values, **edits)
+
+
+def plan_of(source, values=None, *, preset=None, extinct=None, **settings):
+    model = model_of(source, values, preset=preset, extinct=extinct)
+    return make_plan(model, default_settings(model).changed({"seed": 1} | settings))
+
+
+def ensemble_of(source, values=None, **options):
+    return Ensemble(plan_of(source, values, **options), hardware()).run()
+
+
+def summary_of(source, values=None, **options):
+    return ensemble_of(source, values, **options).summary()
