@@ -1,0 +1,121 @@
+"""What theory has to say about a model, as plain data. Reading it needs neither JAX nor SciPy."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from endling.engine.estimates import Estimate
+from endling.engine.lanes import Floats
+
+_NUMBERS = (
+    *("log10_mean_time", "log10_median_time", "p_ever", "p_early", "stable_level"),
+    *("V", "qsd_mean", "log10_decay_rate", "R0"),
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Exact:
+    """The exact values that stand beside a run's estimates. None means not known."""
+
+    p_extinct: float | None = None  # by the run's `until`
+    log10_mean_time: float | None = None
+    log10_median_time: float | None = None
+    mean_is_finite: bool = True  # if False, a sample's mean estimates nothing
+    survival: Floats | None = None  # on the run's grid
+    log10_survival: Floats | None = None  # rows of (log10 time, survival)
+    V: float | None = None
+    notes: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Diffusion:
+    """What the diffusion limit of a chain gives."""
+
+    log10_mean_time: float | None = None
+    V: float | None = None
+
+
+@dataclass(frozen=True)
+class Equilibrium:
+    """A state at which the mean motion stops."""
+
+    state: Mapping[str, float]
+    eigenvalues: tuple[tuple[float, float], ...]  # (real, imaginary); none if a slope is infinite
+    verdict: str  # "stable", "unstable" or "neutral"
+    freedom: int = 0  # 1 on a curve of equilibria, 2 on a surface, and so on
+    multipliers: bool = False  # the eigenvalues are those of one [step], so 1 is neutral
+
+    @property
+    def stable(self) -> bool:
+        return self.verdict == "stable"
+
+    @property
+    def on_curve(self) -> bool:
+        return self.freedom > 0
+
+    def json(self) -> dict[str, Any]:
+        return {
+            "state": dict(self.state),
+            "eigenvalues": [list(pair) for pair in self.eigenvalues],
+            "stable": self.stable,
+            "verdict": self.verdict,
+            "on_curve": self.on_curve,
+        }
+
+
+@dataclass(frozen=True)
+class Exponent:
+    """The long-run growth rate of a group's total."""
+
+    estimate: Estimate | None  # None where the paths give no rate; `note` then says why
+    verdict: str  # "extinction", "persistence", "growth", "mixed" or "undecided"
+    note: str = ""
+
+    def json(self) -> dict[str, Any] | None:
+        if self.estimate is None:
+            return None
+        return {**vars(self.estimate), "verdict": self.verdict}
+
+
+@dataclass(frozen=True, eq=False)
+class Theory:
+    """A part that does not apply is None or empty, and `notes` says why."""
+
+    chain: bool = False  # one count that moves by ±1, for which extinction is solved exactly
+    log10_mean_time: float | None = None  # inf where the mean is infinite
+    log10_median_time: float | None = None
+    at: tuple[float, ...] = ()
+    p_extinct: tuple[float | None, ...] = ()  # one for each of `at`, for a chain
+    p_ever: float | None = None
+    p_early: float | None = None  # of dying before first reaching `stable_level`
+    stable_level: float | None = None
+    V: float | None = None
+    qsd_mean: float | None = None
+    log10_decay_rate: float | None = None
+    qsd_levels: Floats | None = None  # thinned for plotting
+    qsd: Floats | None = None  # the probability of each of those levels
+    diffusion: Diffusion | None = None
+    equilibria: tuple[Equilibrium, ...] | None = None  # empty if the search found none
+    R0: float | None = None
+    exponents: Mapping[str, Exponent] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+
+    def json(self) -> dict[str, Any]:
+        """Strict JSON. An infinite mean, and an infinite time in `at`, are null."""
+        values = {key: getattr(self, key) for key in _NUMBERS}
+        result: dict[str, Any] = {k: _finite(v) for k, v in values.items() if v is not None}
+        if self.chain:
+            result["at"] = list(map(_finite, self.at))
+            result["p_extinct"] = list(self.p_extinct)
+        if self.diffusion:
+            result["diffusion"] = {key: _finite(v) for key, v in vars(self.diffusion).items()}
+        if self.equilibria is not None:
+            result["equilibria"] = [each.json() for each in self.equilibria]
+        if self.exponents:
+            result["exponents"] = {group: each.json() for group, each in self.exponents.items()}
+        return result | {"notes": list(self.notes)}
+
+
+def _finite(value: float | None) -> float | None:
+    return float(value) if value is not None and math.isfinite(value) else None
