@@ -19,7 +19,7 @@ from endling.engine.plan import Plan
 from endling.engine.theory.threshold import floor_of
 
 # A log entry is tagged first * TAG + last, the grid positions that it settles.
-TAG = 2**20
+TAG = 2**26
 
 
 class MethodModule(Protocol):

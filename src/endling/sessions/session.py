@@ -1,0 +1,122 @@
+"""A session: everything that a person has set up, without the results being computed."""
+
+import dataclasses
+import hashlib
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+from endling.engine.estimates import Estimate
+from endling.engine.fitting.results import Fit
+from endling.engine.lanes import Floats
+from endling.engine.model.definition import Model
+from endling.engine.model.editing import changed
+from endling.engine.model.expression import show
+from endling.engine.plan import Plan, default_settings, make_plan
+from endling.engine.settings import Settings
+from endling.engine.summary import Summary
+from endling.sessions.sweeps import Sweep
+
+# Raise this with any change that gives a path other numbers, or a lane another layout.
+# Checkpoints from before it are then computed again instead of being mixed in.
+ENGINE = 1
+
+
+@dataclass(frozen=True)
+class Pin:
+    """A result kept for comparing."""
+
+    label: str
+    values: Mapping[str, str]  # every parameter, starting value and setting that gave it
+    until: float
+    paths: int
+    p_extinct: Estimate | None
+    grid: Floats
+    survival: Floats
+    log10_survival: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Session:
+    model: Model
+    settings: Settings  # with its seed
+    sweep: Sweep | None = None
+    pins: tuple[Pin, ...] = ()
+    fit: Fit | None = None
+
+    @classmethod
+    def of(cls, model: Model) -> "Session":
+        return cls(model, default_settings(model).seeded())
+
+    @cached_property
+    def plan(self) -> Plan:
+        return make_plan(self.model, self.settings)
+
+    @cached_property
+    def sweep_plans(self) -> list[Plan]:
+        models = self.sweep.models(self.model) if self.sweep else []
+        return [make_plan(model, self.settings) for model in models]
+
+    def changed(
+        self,
+        values: Mapping[str, object] | None = None,
+        settings: Mapping[str, object] | None = None,
+        *,
+        preset: str | None = None,
+        extinct: str | None = None,
+    ) -> "Session":
+        """With new values and settings. Raises InputError unless the result can be run."""
+        model = changed(self.model, values, preset=preset, extinct=extinct)
+        new = self.settings
+        if preset is not None and "run" not in model.formulas:
+            new = new.changed(model.table["presets"][preset].get("run", {}))
+        session = dataclasses.replace(self, model=model, settings=new.changed(settings or {}))
+        session.plan  # noqa: B018
+        return session
+
+    def described(self) -> dict[str, str]:
+        """Every parameter, starting value and setting, as text."""
+        quantities = {**self.model.parameters, **self.model.variables}
+        values = {label: show(each.expr) for label, each in quantities.items()}
+        rule = {"extinct": str(self.model.table.get("extinct", ""))}
+        return {key: str(value) for key, value in self.settings.table().items()} | rule | values
+
+    def pinned(self, summary: Summary, label: str) -> "Session":
+        pin = Pin(
+            label=label,
+            values=self.described(),
+            until=self.settings.until,
+            paths=summary.counted,
+            p_extinct=summary.p_extinct,
+            grid=summary.grid,
+            survival=summary.survival,
+            log10_survival=summary.log10_survival,
+        )
+        return dataclasses.replace(self, pins=(*self.pins, pin))
+
+    def continues(self, earlier: "Session") -> bool:
+        """Whether every result of the earlier session is a part of this one's."""
+        same_sweep = earlier.sweep is None or (self.sweep and self.sweep.axes == earlier.sweep.axes)
+        return (
+            bool(same_sweep)
+            and fingerprint(self.plan) == fingerprint(earlier.plan)
+            and extends(self.settings, earlier.settings.paths, earlier.settings.precision)
+        )
+
+
+def extends(settings: Settings, paths: int, precision: float | None) -> bool:
+    """Whether a run with these settings passes through one that had these limits."""
+    finer = settings.precision is None or settings.precision <= (precision or 0)
+    return settings.paths >= paths and finer
+
+
+def fingerprint(plan: Plan) -> str:
+    """The same for two plans only if their paths and grids are. It ignores how many there are."""
+    model, settings = plan.model, plan.settings
+    parts = (
+        (ENGINE, plan.method, settings.seed, settings.until, settings.span, settings.points),
+        (settings.dt, settings.ceiling, sorted(model.signed), model.outputs),
+        (dict(model.formulas), model.events, model.flows, model.noise, model.step),
+        (model.extinct, model.population),
+    )
+    return hashlib.sha256(repr(parts).encode()).hexdigest()[:24]

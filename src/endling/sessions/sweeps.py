@@ -1,0 +1,142 @@
+"""A sweep: which values are tried, and what came of each."""
+
+import itertools
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from endling.engine.estimates import Estimate
+from endling.engine.model.definition import Model
+from endling.engine.model.editing import changed
+from endling.engine.model.expression import name
+from endling.errors import InputError
+
+MAX_POINTS = 2_500
+
+_FORMS = "Write NAME=1,2,5 for a list, NAME=0:1:11 for a range, or NAME=1:100:5:log."
+
+
+@dataclass(frozen=True)
+class Axis:
+    name: str
+    values: tuple[float, ...]
+
+    @classmethod
+    def parse(cls, text: str, model: Model) -> "Axis":
+        label, _, spec = (part.strip() for part in text.partition("="))
+        parts = [part.strip() for part in spec.split(":")]
+        logarithmic = "log" in parts
+        try:
+            if len(parts) == 1:
+                values = [float(each) for each in spec.rstrip(",").split(",")]
+            else:
+                low, high, count = (float(part) for part in parts if part != "log")
+                values = _spaced(text, low, high, count, logarithmic)
+        except InputError:
+            raise
+        except ValueError:
+            raise InputError(f"vary: cannot read '{text[:80]}'. {_FORMS}") from None
+        if not label or not all(map(math.isfinite, values)):
+            raise InputError(f"vary: '{text[:80]}' needs a name and finite numbers. {_FORMS}")
+        if len(parts) > 1 and _sets_a_count(model, label):
+            values = [float(round(value)) for value in values]
+        return cls(label, tuple(dict.fromkeys(values)))
+
+    @property
+    def logarithmic(self) -> bool:
+        """Whether the values are spread more evenly on a log scale."""
+        values = np.sort(self.values)
+        if len(values) < 3 or values[0] <= 0:
+            return False
+        gaps, ratios = np.diff(values), np.diff(np.log(values))
+        return bool(ratios.max() / ratios.min() < gaps.max() / gaps.min())
+
+
+def _spaced(text: str, low: float, high: float, count: float, logarithmic: bool) -> list[float]:
+    if not (count.is_integer() and 2 <= count <= MAX_POINTS):
+        raise InputError(f"vary: '{text[:80]}' must end in a count from 2 to {MAX_POINTS:,}.")
+    if not math.isfinite(high - low) or (logarithmic and min(low, high) <= 0):
+        raise InputError(f"vary: '{text[:80]}' needs finite ends, above 0 for a log range.")
+    values = (np.geomspace if logarithmic else np.linspace)(low, high, int(count))
+    tiny = 0 if logarithmic else 1e-14 * abs(high - low)
+    return [0.0 if abs(value) < tiny else float(f"{value:.12g}") for value in values]
+
+
+def _sets_a_count(model: Model, label: str) -> bool:
+    starts = (model.variables[count].expr for count in model.counts)
+    return label in model.counts or name(label) in starts
+
+
+@dataclass(frozen=True)
+class Sweep:
+    axes: tuple[Axis, ...]
+    exponents: bool = False  # also find the groups' Lyapunov exponents at each point
+    alone: bool = False  # the session's own run is not wanted
+
+    def __post_init__(self) -> None:
+        names = [axis.name for axis in self.axes]
+        if not 1 <= len(names) <= 2 or len(set(names)) < len(names):
+            raise InputError(f"vary: give one parameter, or two different ones. {_FORMS}")
+        if not 1 <= math.prod(len(axis.values) for axis in self.axes) <= MAX_POINTS:
+            raise InputError(f"vary: a sweep has from 1 to {MAX_POINTS:,} points. Use fewer.")
+
+    @classmethod
+    def parse(cls, texts: Sequence[str], model: Model, **options: bool) -> "Sweep":
+        return cls(tuple(Axis.parse(text, model) for text in texts), **options)
+
+    @property
+    def points(self) -> list[dict[str, float]]:
+        """In order, with the last axis changing fastest."""
+        names = [axis.name for axis in self.axes]
+        grid = itertools.product(*(axis.values for axis in self.axes))
+        return [dict(zip(names, values, strict=True)) for values in grid]
+
+    def models(self, model: Model) -> list[Model]:
+        return [changed(model, values) for values in self.points]
+
+
+@dataclass(frozen=True)
+class PointResult:
+    """One point, as far as it has got."""
+
+    set: Mapping[str, float]
+    finished: bool = False
+    p_extinct: Estimate | None = None
+    log10_mean_time: Estimate | None = None
+    log10_median_time: Estimate | None = None
+    exact_p_extinct: float | None = None
+    exact_log10_mean_time: float | None = None
+    final: Mapping[str, Estimate] | None = None  # each output's mean at the end of the grid
+    exponents: Mapping[str, Estimate] | None = None
+
+
+@dataclass(frozen=True)
+class SweepResult:
+    axes: tuple[Axis, ...]
+    points: tuple[PointResult, ...]
+    V: Estimate | None = None
+    exact_V: float | None = None
+    notes: tuple[str, ...] = ()
+
+    @property
+    def finished(self) -> bool:
+        return all(point.finished for point in self.points)
+
+    def measures(self) -> dict[str, list[Estimate | None]]:
+        """Each quantity that can be plotted, with its estimate at every point."""
+        found: dict[str, list[Estimate | None]] = {
+            key: [getattr(point, key) for point in self.points]
+            for key in ("p_extinct", "log10_mean_time", "log10_median_time")
+        }
+        for prefix, key in (("exponent", "exponents"), ("final", "final")):
+            tables = [getattr(point, key) or {} for point in self.points]
+            for label in dict.fromkeys(itertools.chain(*tables)):
+                found[f"{prefix}_{label}"] = [table.get(label) for table in tables]
+        return found
+
+    def main_measure(self) -> str:
+        """The risk, unless every path dies everywhere and only the time differs."""
+        risks = {point.p_extinct.value for point in self.points if point.p_extinct}
+        return "log10_mean_time" if risks == {1.0} else "p_extinct"
