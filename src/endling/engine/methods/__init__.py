@@ -44,6 +44,8 @@ def why_no_chain(model: Model) -> str | None:
         return objection
     if len(model.variables) > 1:
         return f"it has {len(model.variables)} variables, not one count"
+    if not model.counts:
+        return "its variable is not a count"
     scope = model.scope()
     for event in model.events:
         if event.when is not None:

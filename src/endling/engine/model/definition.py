@@ -35,9 +35,12 @@ class Event:
 
     def jump(self, variable: str) -> Expr:
         """What the event adds to a variable."""
-        if variable in self.set:
-            return node("-", self.set[variable], name(variable))
-        return self.change.get(variable, number(0))
+        if variable not in self.set:
+            return self.change.get(variable, number(0))
+        new = self.set[variable]
+        if new.op in ("+", "-") and new.args[0] is name(variable):  # (N + 1) - N would round
+            return new.args[1] if new.op == "+" else node("neg", new.args[1])
+        return node("-", new, name(variable))
 
 
 @dataclass(frozen=True)

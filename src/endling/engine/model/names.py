@@ -16,7 +16,7 @@ MAX_VARIABLES = 1_000
 
 _QUANTITY_KEYS = {
     "parameters": ("value", "range", "about", "spline", "over"),
-    "variables": ("value", "range", "about", "signed"),
+    "variables": ("value", "range", "about", "signed", "count"),
     "define": ("value", "about"),
 }
 
@@ -30,6 +30,7 @@ class Names:
         self.expander = Expander(sizes, pi_is_declared="pi" in declared)
         self.places: dict[str, Entry] = {}
         self.signed: set[str] = set()
+        self.real: set[str] = set()  # declared not to be counts
         self.parameters = self._section(root, "parameters")
         self.variables = self._section(root, "variables")
         self.defines = self._section(root, "define")
@@ -108,6 +109,8 @@ class Names:
         for label, binding in self.expander.keys(key, entry, {}):
             if details.get("signed", False).flag():
                 self.signed.add(label)
+            if not details.get("count", True).flag():
+                self.real.add(label)
             if "spline" in table:
                 yield from self._spline(label, details, about, bounds)
                 continue

@@ -65,7 +65,7 @@ def read_model(table: Table, origin: str) -> Model:
             for label, entry, binding in _named(names, root.get("groups"))
         },
         infection=None,
-        counts=frozenset(names.variables.keys() - continuous if has_events else ()),
+        counts=frozenset(names.variables.keys() - continuous - names.real if has_events else ()),
         signed=frozenset(names.signed),
         drawn=frozenset(names.drawn),
         fixed={},
@@ -140,7 +140,8 @@ def _event(names: Names, model: Model, label: str, entry: Entry, binding: Bindin
         if expr.op in ("+", "-") and expr.args[0] is name(variable) and expr.args[1].op == "number":
             change[variable] = number(expr.args[1].value * (1 if expr.op == "+" else -1))
             del assign[variable]
-    if assign or "when" in table or not all(map(model.is_constant, change.values())):
+    varies = not all(map(model.is_constant, change.values()))
+    if assign or varies or "when" in table or names.real.intersection(change):
         assign |= {variable: node("+", name(variable), expr) for variable, expr in change.items()}
         change = {}
     return Event(
