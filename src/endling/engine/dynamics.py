@@ -102,20 +102,45 @@ def _continuous(model: Model, smeared: list[Event]) -> Model:
         for variable in (*event.change, *event.set):
             jump = averaged(event.jump(variable))
             terms.setdefault(variable, []).append(node("*", _smeared(model, event, variable), jump))
-    return dataclasses.replace(
-        model,
-        flows={variable: total(each) for variable, each in terms.items()},
-        events=tuple(event for event in model.events if event not in smeared),
-        counts=model.counts.difference(terms),
-        extinct=model.extinct and fold(inlined(model, model.extinct), _crossable),
-    )
+    events = tuple(event for event in model.events if event not in smeared)
+    counts = model.counts.difference(terms)
+    while fed := {  # a count that is set from a real number is one no longer
+        variable
+        for event in events
+        for variable, expr in event.set.items()
+        if variable in counts and model.reads(expr) & (model.counts - counts)
+    }:
+        counts -= fed
+    flows = {variable: total(each) for variable, each in terms.items()}
+    return dataclasses.replace(model, flows=flows, events=events, counts=counts)
 
 
-def _crossable(each: Expr, args: list[Expr]) -> Expr:
-    """A real number steps over an equality, so `N == 5` becomes `N <= 5`."""
-    if each.op == "==":
-        return node("<=", *(args[::-1] if args[0].op == "number" else args))
-    return rebuilt(each, args)
+def crossable(model: Model) -> Model:
+    """A real number steps over an equality, so from above `N == 5` becomes `N <= 5`."""
+    moving = set(model.flows).union(*model.noise.values())
+    start = model.scope()
+
+    def loosen(each: Expr, args: list[Expr]) -> Expr:
+        if each.op != "==" or not model.reads(each) & moving:
+            return rebuilt(each, args)
+        left, right = map(start, args)
+        falls = left > right or (left == right and bool(model.reads(args[0]) & moving))
+        return node("<=", *(args if falls else args[::-1]))
+
+    def test(expr: Expr | None) -> Expr | None:
+        return expr and fold(inlined(model, expr), loosen)
+
+    events = tuple(dataclasses.replace(event, when=test(event.when)) for event in model.events)
+    return dataclasses.replace(model, extinct=test(model.extinct), events=events)
+
+
+def _fractional_trials(each: Expr, args: list[Expr]) -> Expr:
+    """`binomial(2.5, p)` is two trials, and the mean of the half that is left."""
+    if each.op != "binomial":
+        return rebuilt(each, args)
+    whole = node("floor", args[0])
+    rest = node("*", node("-", args[0], whole), args[1])
+    return node("+", rebuilt(each, [whole, args[1]]), rest)
 
 
 def diffusion_limit(model: Model) -> Model:
@@ -128,11 +153,21 @@ def diffusion_limit(model: Model) -> Model:
         back = frozenset((v, number(-j.value) if j.op == "number" else ZERO) for v, j in forward)
         directions.setdefault(back if back in directions else forward, []).append(event)
     noise = dict(model.noise)
-    for events in directions.values():
-        spread = node("sqrt", total(_smeared(model, event) for event in events))
-        terms = {v: node("*", spread, jump) for v, jump in events[0].change.items()}
-        noise[f"#{events[0].name}"] = terms
-    return dataclasses.replace(_continuous(model, small), noise=noise)
+    for alike in directions.values():
+        spread = node("sqrt", total(_smeared(model, event) for event in alike))
+        terms = {v: node("*", spread, jump) for v, jump in alike[0].change.items()}
+        noise[f"#{alike[0].name}"] = terms
+    limit = _continuous(model, small)
+    smeared = model.counts - limit.counts
+
+    def effect(expr: Expr) -> Expr:
+        return fold(expr, _fractional_trials) if model.reads(expr) & smeared else expr
+
+    events = tuple(
+        dataclasses.replace(event, set={v: effect(expr) for v, expr in event.set.items()})
+        for event in limit.events
+    )
+    return crossable(dataclasses.replace(limit, noise=noise, events=events))
 
 
 def ode_limit(model: Model) -> Model:
@@ -142,7 +177,7 @@ def ode_limit(model: Model) -> Model:
         dataclasses.replace(event, set={v: averaged(expr) for v, expr in event.set.items()})
         for event in limit.events
     )
-    return dataclasses.replace(limit, noise={}, events=events, counts=frozenset())
+    return crossable(dataclasses.replace(limit, noise={}, events=events, counts=frozenset()))
 
 
 def without_draws(model: Model) -> Model:

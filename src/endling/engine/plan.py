@@ -42,7 +42,8 @@ class Plan:
         """The file in `methods` that runs this."""
         if self.method == "ssa" and (self.model.timed or self.model.triggered):
             return "thinning"
-        if self.method == "ode" and self.motion.fastest * self.settings.span > timescale.STIFF:
+        # With no horizon, only an implicit solver's steps can grow without limit at a rest point.
+        if self.method == "ode" and self.motion.fastest * self.settings.until > timescale.STIFF:
             return "stiff"
         return self.method
 
@@ -117,7 +118,7 @@ def make_plan(model: Model, settings: Settings) -> Plan:
         )
     plan = Plan(model, settings.seeded(), method)
     for label in filter(plan.integrated.counts.__contains__, model.fixed):
-        if not is_whole(np, model.fixed[label]):
+        if not _is_count(model.fixed[label]):
             raise InputError(
                 f"{model.origin}: variables.{label}: {label} starts at {model.fixed[label]:.12g}, "
                 f"but {method} needs a whole count. Round it, as in round(...)."
@@ -125,13 +126,18 @@ def make_plan(model: Model, settings: Settings) -> Plan:
     return plan
 
 
+def _is_count(value: float) -> bool:
+    """An amount such as 1e-18 moles is within rounding of zero, but is not meant as none."""
+    return bool(is_whole(np, value)) and not 0 < value < 0.5
+
+
 def check_start(plan: Plan) -> None:
     """Fail on a bad rate at a whole-number start, which a continuous limit would only clip."""
     model = plan.model
-    if model.drawn or not all(is_whole(np, model.fixed[label]) for label in model.counts):
+    if model.drawn or not all(_is_count(model.fixed[label]) for label in model.counts):
         return
     state = {k: round(v) if k in model.counts else v for k, v in model.fixed.items()}
     state = {label: state[label] for label in model.variables} | {"t": 0.0}
-    if model.extinct is None or not model.scope(state).truth(model.extinct):
-        if problem := bad_rate(model, state):
-            raise RunError(f"{model.origin}: {problem}")
+    dead = model.extinct is not None and model.scope(state).truth(model.extinct)
+    if not dead and (problem := bad_rate(model, state)):
+        raise RunError(f"{model.origin}: {problem}")

@@ -43,7 +43,7 @@ def across(combine: Callable[[Any, Any], Any], blocks: Blocks, empty: Any) -> Ar
     if blocks[0].ndim < 2:
         return functools.reduce(combine, blocks)
     (matrix,) = blocks
-    return lax.scan(lambda so_far, row: (combine(so_far, row), None), matrix[0], matrix[1:])[0]  # type: ignore[no-any-return]
+    return lax.scan(lambda so_far, row: (combine(so_far, row), None), matrix[0], matrix[1:])[0]
 
 
 def summed(blocks: Blocks) -> Array:

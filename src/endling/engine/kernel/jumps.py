@@ -41,7 +41,8 @@ def fire(tile: Tile, lanes: Lanes, events: Sequence[Event], chosen: Array) -> La
     counts = tile.among(tile.model.counts)
 
     def invalid(value: Array, count: Array) -> Array:
-        return jnp.isnan(value) | (count & ~is_whole(jnp, value) & (abs(value) < np.inf))
+        whole: Array = is_whole(jnp, value)
+        return jnp.isnan(value) | (count & ~whole & (abs(value) < np.inf))
 
     bad = fired & blocks.anywhere(blocks.each(invalid, x, counts))
     blocked = blocks.anywhere(blocks.each(lambda v, count: count & (v < -0.5), x, counts))

@@ -1,5 +1,6 @@
 """Expressions across a tile of lanes."""
 
+import functools
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -9,8 +10,10 @@ from jax import Array, lax
 
 from endling.engine.kernel import blocks, xla
 from endling.engine.kernel.blocks import Blocks
+from endling.engine.model.calculus import ZERO
+from endling.engine.model.definition import Model
 from endling.engine.model.evaluate import Scope, Value, small_power
-from endling.engine.model.expression import DRAWS, Expr, fold, node, number
+from endling.engine.model.expression import COMPARISONS, DRAWS, Expr, fold, node, number, walk
 from endling.engine.model.values import draw_is_valid
 
 if TYPE_CHECKING:
@@ -77,7 +80,7 @@ class LaneScope(Scope):
         return value - lax.stop_gradient(jnp.where(where, value, 0.0))  # keeps the derivative
 
     def apply(self, expr: Expr, args: list[Value]) -> Value:
-        if self.quick and np.ndim(args[0]):
+        if self._may_hurry(expr, args[0]):
             if expr.op == "log":
                 return jnp.where(args[0] < 0, np.nan, self._log_size(args[0]))
             if expr.op == "exp":
@@ -85,13 +88,16 @@ class LaneScope(Scope):
         return super().apply(expr, args)
 
     def power(self, expr: Expr, base: Value, exponent: Value) -> Value:
-        if not self.quick or small_power(expr) is not None or not np.ndim(base):
+        if not self._may_hurry(expr, base) or small_power(expr) is not None:
             return super().power(expr, base, exponent)
         # exp and log vectorise, and pow does not.
         size = xla.hold(jnp.exp(jnp.where(exponent == 0, 0.0, exponent * self._log_size(base))))
         half = exponent / 2 - jnp.floor(exponent / 2)
         sign = jnp.where(half == 0, 1.0, jnp.where(half == 0.5, -1.0, np.nan))
         return jnp.where(base < 0, sign * size, size)
+
+    def _may_hurry(self, expr: Expr, argument: Value) -> bool:
+        return self.quick and np.ndim(argument) > 0 and expr not in _sharp(self.tile.model)
 
     def _log_size(self, x: Value) -> Array:
         if id(x) not in self._logs:
@@ -138,7 +144,8 @@ class LaneScope(Scope):
             )
             return node("name", label=str(home)), 0
         times = small_power(expr) if expr.op == "^" else None
-        shape = node(expr.op, *(arg for arg, _ in args), value=times or 0)
+        care = "sharp" * (expr in _sharp(self.tile.model))
+        shape = node(expr.op, *(arg for arg, _ in args), value=times or 0, label=care)
         return shape, 1 + max(depth for _, depth in args)
 
     def _lockstep(self, exprs: tuple[Expr, ...]) -> Value:
@@ -167,6 +174,29 @@ class LaneScope(Scope):
             streams = np.array([int(expr.value) for expr in exprs])[:, None]
             return self._sample(first.op, streams, list(map(self.as_number, first.args, raw)))
         return self.combine(first, raw)
+
+
+@functools.lru_cache(maxsize=4)
+def _sharp(model: Model) -> frozenset[Expr]:
+    """The powers and logs whose last digit matters, because they are rounded or compared.
+
+    `floor(N^0.5)` must be 3 at N = 9. A comparison with a written 0 needs only the sign.
+    """
+    tables = [model.defines, model.flows, *model.noise.values()]
+    roots = [expr for table in tables for expr in table.values()]
+    roots += filter(None, [model.extinct, *(event.rate or event.when for event in model.events)])
+    waiting = [
+        each
+        for each in walk(*roots)
+        if each.op in ("floor", "ceil", "round")
+        or (each.op in COMPARISONS and ZERO not in each.args)
+    ]
+    seen = set()
+    while waiting:
+        if (each := waiting.pop()) not in seen:
+            seen.add(each)
+            waiting += [model.defines[each.label]] if each.label in model.defines else each.args
+    return frozenset(each for each in seen if each.op in ("^", "log"))
 
 
 def _take(matrix: Array, rows: np.ndarray) -> Array:

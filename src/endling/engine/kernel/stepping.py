@@ -139,7 +139,8 @@ def repeat(steps: Any, attempt: Callable[[Any], tuple[Any, Array]], first: Any) 
         value, more = attempt(carry[1])
         return carry[0] + 1, value, more.any()
 
-    return lax.while_loop(lambda c: (c[0] < steps) & c[2], again, (0, first, True))[1]
+    carry = (jnp.asarray(0), first, jnp.asarray(True))
+    return lax.while_loop(lambda c: (c[0] < steps) & c[2], again, carry)[1]
 
 
 def march(

@@ -8,6 +8,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from endling.engine.kernel.xla import positive_log
+
 _ROTATIONS = (13, 15, 26, 6, 17, 29, 16, 24)
 _PARITY = np.uint32(0x1BD11BDA)
 _ONE = np.uint64(0x3FF << 52)
@@ -82,6 +84,15 @@ def _low_word(bits: Array) -> Array:
 def waiting(bits: Array) -> Array:
     """A unit exponential from the low 32 bits, as float32: good to 1e-7, and never 0."""
     return -jnp.log(jnp.minimum(_low_word(bits), np.float32(1 - 2.0**-24)))
+
+
+def fine_waiting(bits: Array) -> Array:
+    """A unit exponential of 52 bits, led by the low 32, as float64.
+
+    A method that draws afresh at every short step needs it: `waiting` is never below 6e-8, so a
+    smaller chance in each step would add up to nothing.
+    """
+    return -positive_log(open_unit((bits << np.uint64(32)) | (bits >> np.uint64(32))))
 
 
 def increment(bits: Array) -> Array:

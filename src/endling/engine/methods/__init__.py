@@ -69,6 +69,8 @@ METHODS = {
         "truncated Euler-Maruyama", _needs_continuous_time, dynamics.diffusion_limit
     ),
     "ode": Method("the deterministic limit", _needs_continuous_time, dynamics.ode_limit),
-    "hybrid": Method("flows and noise between random jumps", _needs_continuous_time),
+    "hybrid": Method(
+        "flows and noise between random jumps", _needs_continuous_time, dynamics.crossable
+    ),
     "steps": Method("discrete time", _needs_step),
 }

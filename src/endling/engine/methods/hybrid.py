@@ -37,7 +37,8 @@ def _runge_kutta(scope: LaneScope, lanes: Lanes, length: Array) -> flow.Smooth:
         return (last, change, bend, hazard + weight * length * flow.total_rate(there)), None
 
     zero = [jnp.zeros_like(x) for x in lanes.x]
-    last, change, bend, hazard = lax.scan(stage, (zero, zero, zero, 0 * length), _STAGES)[0]
+    first = (zero, zero, zero, 0 * length)
+    last, change, bend, hazard = lax.scan(stage, first, jnp.asarray(_STAGES))[0]
     # A jump can land where the flow is far faster than the step was chosen for.
     small = 1e-6 * blocks.largest([abs(x) for x in lanes.x]) + 1e-12
     rough = blocks.each(

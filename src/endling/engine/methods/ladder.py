@@ -48,7 +48,7 @@ def start(tile: Tile, lanes: Lanes) -> Lanes:
         birth, death = _rates(tile, jnp.full(tile.width, level))
         return jnp.where(climbs(level, birth, death), highest, level), None
 
-    falters = lax.scan(probe, jnp.zeros(tile.width), probe_levels(16, 4))[0]
+    falters = lax.scan(probe, jnp.zeros(tile.width), jnp.asarray(probe_levels(16, 4)))[0]
     (first,) = lanes.x
     lanes = lanes._replace(
         t=jnp.full(tile.width, -np.inf),

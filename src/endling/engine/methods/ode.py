@@ -38,14 +38,14 @@ def _solver_step(tile: Tile, lanes: Lanes, end: Array, stop: Array, solver: Any)
             slopes = flow.slopes(alone.scope(x, t0 + share * (t1 - t0)))
             return blocks.to_matrix(slopes, 1)[:, 0] * (t1 - t0)
 
-        term: Any = diffrax.ODETerm(field)  # type: ignore[arg-type]
+        term: Any = diffrax.ODETerm(field)
         state = solver.init(term, 0.0, 1.0, y, None)
         y1, error, dense, _, _ = solver.step(term, 0.0, 1.0, y, None, state, False)
         curve = solver.interpolation_cls(t0=0.0, t1=1.0, **dense)
         return y1, error, curve.evaluate(jnp.clip((at - t0) / (t1 - t0), 0, 1))
 
-    matrices = (blocks.to_matrix(each, tile.width) for each in (tile.drawn, lanes.x))
-    results = jax.vmap(one_lane, -1, -1)(tile.path, *matrices, lanes.t, end, stop)
+    drawn, x = (blocks.to_matrix(each, tile.width) for each in (tile.drawn, lanes.x))
+    results = jax.vmap(one_lane, -1, -1)(tile.path, drawn, x, lanes.t, end, stop)
     return map(blocks.from_matrix, results)
 
 
@@ -57,7 +57,7 @@ def move(tile: Tile, lanes: Lanes, stop: Array, solver: Any, tolerance: float) -
     scale = blocks.largest([abs(each) for each in lanes.x])
 
     def excess(error: Array, old: Array, new: Array, crosses_zero: Any) -> Array:
-        size = jnp.maximum(abs(old), abs(new)) + 1e-4 * scale * crosses_zero
+        size: Array = jnp.maximum(abs(old), abs(new)) + 1e-4 * scale * crosses_zero
         return abs(error) / (tolerance * size + NEGLIGIBLE)
 
     error = blocks.largest(blocks.each(excess, errors, lanes.x, x, signed))

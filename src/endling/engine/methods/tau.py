@@ -80,6 +80,20 @@ def _formulas(model: Model) -> _Formulas:
     return _Formulas(amounts, critical, change, speed)
 
 
+def _first_single(first: Blocks, middle: Blocks, length: Array, bits: Array) -> tuple[Array, Array]:
+    """The wait for an event that fires singly, and which it is. A wait that never ends is NaN.
+
+    Rates run in a line through their first and middle values. The middle value alone would be
+    biased, because a leap that is cut short sees only its own beginning.
+    """
+    budget, start = streams.fine_waiting(bits), abs(blocks.summed(first))
+    rise = (blocks.summed(middle) - start) / length
+    wait = 2 * budget / (start + jnp.sqrt(start * start + 4 * rise * budget))
+    wait = jnp.where(rise == 0, budget / start, wait)  # the square of a tiny rate underflows
+    then = blocks.each(lambda a, m: jnp.maximum(a + (m - a) * 2 * wait / length, 0), first, middle)
+    return wait, blocks.choose(then, streams.unit(bits) * blocks.summed(then))
+
+
 def _move(tile: Tile, lanes: Lanes, stop: Array) -> Move:
     model, events = tile.model, tile.model.rated
     formulas = _formulas(model)
@@ -106,11 +120,13 @@ def _move(tile: Tile, lanes: Lanes, stop: Array) -> Move:
     halfway = shifted([jnp.where(leaps, a * length / 2, 0.0) for a in bulk])
     middle = jumps.rates_of(tile.scope(halfway, lanes.t + length / 2, quick=True), events)
     middle = tile.hold(blocks.each(lambda m, a: jnp.where(m < np.inf, m, a), middle, rates))
-    single = tile.hold(blocks.each(lambda c, m: jnp.where(c | ~leaps, m, 0.0), critical, middle))
-    bits, hazard = tile.bits(0, lanes.step), blocks.summed(single)
-    arrival = lanes.t + tile.hold(streams.waiting(bits)).astype(float) / abs(hazard)
-    arrives = arrival < end
-    end = tile.hold(jnp.where(arrives, arrival, end))
+
+    def singly(amounts: Blocks) -> Blocks:
+        return tile.hold(blocks.each(lambda c, a: jnp.where(c | ~leaps, a, 0.0), critical, amounts))
+
+    wait, chosen = _first_single(singly(rates), singly(middle), length, tile.bits(0, lanes.step))
+    arrives = lanes.t + wait < end
+    end = tile.hold(jnp.where(arrives, lanes.t + wait, end))
 
     # A lane that will wait at `stop` draws only that far, so the grid sees the right variance.
     elapsed = jnp.maximum(jnp.minimum(end, stop) - lanes.t, 0)
@@ -127,11 +143,11 @@ def _move(tile: Tile, lanes: Lanes, stop: Array) -> Move:
 
     x, count = lax.cond(leaps.any(), leapt, lambda: (lanes.x, jnp.zeros(tile.width)))
     landed = blocks.summed(jumps.rates_of(tile.scope(x, lanes.t, quick=True), events)) < np.inf
-    overshot = leaps & (end <= stop) & (~landed | blocks.anywhere([each < 0 for each in x]))
+    below = blocks.each(lambda v, count: count & (v < 0), x, tile.among(model.counts))
+    overshot = leaps & (end <= stop) & (~landed | blocks.anywhere(below))
 
-    chosen = jnp.where(arrives, blocks.choose(single, streams.unit(bits) * hazard), -1)
     moved = lanes._replace(t=end, x=x, events=lanes.events + count)
-    moved = jumps.fire(tile, moved, events, tile.hold(chosen))
+    moved = jumps.fire(tile, moved, events, tile.hold(jnp.where(arrives, chosen, -1)))
     moved = with_own(moved, REACH, jnp.maximum(reach, 2 * length))
     refused = marked(with_own(lanes, REACH, length / 4), (invalid, Status.BAD_RATE))
     moved = where(tile.hold(calm & ~overshot & ~invalid), moved, refused)

@@ -47,7 +47,7 @@ def move(tile: Tile, lanes: Lanes, stop: Array) -> Move:
     good = tile.hold(((waste <= 1) & stepping.is_calm(scope, end)) | shortest)
 
     bits = tile.bits(0, lanes.step)
-    arrival = lanes.t + tile.hold(streams.waiting(bits)).astype(float) / abs(most)
+    arrival = lanes.t + tile.hold(streams.fine_waiting(bits)) / abs(most)
     arrives = arrival < end
     moved = lanes._replace(t=tile.hold(jnp.where(arrives, arrival, end)))
     if model.rated:

@@ -111,7 +111,7 @@ class _Translation:
         # The ode method takes a fractional start, but a count cannot move by a fraction.
         counts = reacting - {k for k, expr in changes if not _is_count(float(scope(expr)))}
         signed = {*self.signed, *self.defines, *(k for k in self.parameters if scope[k] < 0)}
-        events = {}
+        events: Table = {}
         for reaction in self.reactions:
             events |= self._events(reaction, signed, deterministic=bool(fractional))
         for trigger in self.triggers:
