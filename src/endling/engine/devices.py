@@ -12,11 +12,12 @@ import numpy as np
 
 from endling.engine.device_choice import DeviceChoice, gpu_install_advice
 from endling.engine.kernel import driver
-from endling.engine.kernel.compiled import Kernel, kernel_for
+from endling.engine.kernel.compiled import kernel_for
 from endling.engine.kernel.driver import Shape
 from endling.engine.kernel.pacer import Pace
 from endling.engine.lanes import Floats, Progress
 from endling.engine.plan import Plan
+from endling.engine.stopwatch import Stopwatch
 from endling.errors import InputError, RunError
 
 _LOG_BYTES = 2**21
@@ -75,7 +76,7 @@ class Devices:
         self.batch = batch
         self.threads = threads or max(cores() if self.kind == "cpu" else 1, len(self.devices))
         self.slots = min(self.threads + 1, batch or self.threads + 1)  # one waits its turn
-        self.compile_seconds = 0.0
+        self.compiling = Stopwatch()
         self._turns = itertools.cycle(self.devices)
         self._own = threading.local()
         self.pool = ThreadPoolExecutor(self.threads, "endling")
@@ -85,6 +86,10 @@ class Devices:
         if self.kind == "cpu":
             return f"cpu ×{self.threads}"
         return f"gpu ×{len(self.devices)} ({self.devices[0].device_kind})"
+
+    @property
+    def compile_seconds(self) -> float:
+        return self.compiling.seconds
 
     def own_device(self) -> Any:
         """The calling thread's device."""
@@ -114,7 +119,8 @@ def gpu_shape(lanes: int, tuning: Tuning) -> Shape:
 class LocalStream:
     def __init__(self, host: Devices, plan: Plan) -> None:
         self.host, self.plan = host, plan
-        self.rows = driver.lane_rows(plan)
+        with host.compiling.running():  # it imports the method, and perhaps diffrax
+            self.rows = driver.lane_rows(plan)
         self.numbers = driver.plan_numbers(plan)
         self.pace = Pace()
         self._thin_calls = 0
@@ -144,11 +150,6 @@ class LocalStream:
         worthwhile = self.plan.paths <= 2 * _NARROW or self._thin_calls > 100
         return cpu_shape(self.plan, _NARROW if thin and worthwhile else None)
 
-    def _kernel(self, shape: Shape, device: Any) -> Kernel:
-        kernel, seconds = kernel_for(self.plan, shape, device)
-        self.host.compile_seconds += seconds
-        return kernel
-
     def submit(self, lanes: Floats, refill: bool) -> Future[Progress]:
         return self.host.pool.submit(self.call, lanes, refill)
 
@@ -157,7 +158,7 @@ class LocalStream:
         shape = self._shape(lanes.shape[1])
         fit = shape.width * shape.tiles
         try:
-            kernel = self._kernel(shape, self.host.own_device())
+            kernel = kernel_for(self.plan, shape, self.host.own_device(), self.host.compiling)
             progress, self.pace = kernel(self.numbers, lanes[:, :fit], self.pace, refill)
         except (jax.errors.JaxRuntimeError, MemoryError) as error:
             if not isinstance(error, MemoryError) and "RESOURCE_EXHAUSTED" not in str(error):

@@ -51,11 +51,17 @@ class Hardware(Protocol):
 
 
 class Ensemble:
+    """Without `keep`, no path is kept whole, so the summary has no band and no samples."""
+
     def __init__(
-        self, plan: Plan, hardware: Hardware, saved: Mapping[str, NDArray[Any]] | None = None
+        self,
+        plan: Plan,
+        hardware: Hardware,
+        saved: Mapping[str, NDArray[Any]] | None = None,
+        keep: bool = True,
     ) -> None:
         self.plan, self.hardware = plan, hardware
-        self.tally = Tally(plan)
+        self.tally = Tally(plan, keep)
         self._stream: Stream | None = None
         self._waiting = np.zeros((len(Row), 0))
         # A job's lanes as they were handed out, which is where a checkpoint takes them up.
@@ -89,6 +95,7 @@ class Ensemble:
             check_start(self.plan)
             self._stream = self.hardware.stream(self.plan)
         stream, tally = self._stream, self.tally
+        tally.make_room(stream.appetite * self.hardware.slots)
         out = [lanes.shape[1] for lanes in self.jobs.values()]
         waiting = self._waiting.shape[1]
         total = sum(out) + waiting + tally.room()

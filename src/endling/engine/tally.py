@@ -25,6 +25,7 @@ COHORT = 256
 KEPT_PATHS = 2048  # quantiles come from this many paths, whose grid values are kept
 _KEPT_VALUES = 2**21
 _OPEN_VALUES = 2**24
+_OPEN_VALUES_AT_MOST = 2**28  # for hardware with very many lanes
 _LOOK_AHEAD = 8
 
 
@@ -53,7 +54,7 @@ class Sums:
 
 
 class Tally:
-    def __init__(self, plan: Plan) -> None:
+    def __init__(self, plan: Plan, keep: bool = True) -> None:
         self.plan, self.grid = plan, plan.settings.grid
         self.paths = plan.paths
         self.issued = 0  # paths started so far
@@ -61,8 +62,10 @@ class Tally:
         self.variables = 0 if plan.logarithmic else len(plan.model.variables)
         per_path = len(self.grid) * max(len(plan.outputs), 1)
         self.cohort = min(COHORT, max(_KEPT_VALUES // per_path, 1))
-        self._kept_cohorts = max(min(KEPT_PATHS, _KEPT_VALUES // per_path) // self.cohort, 1)
-        self._most_open = max(_OPEN_VALUES // (per_path * self.cohort), 4)
+        most_kept = max(min(KEPT_PATHS, _KEPT_VALUES // per_path) // self.cohort, 1)
+        self._kept_cohorts = most_kept if keep else 0
+        self._per_cohort = per_path * self.cohort
+        self._most_open = max(_OPEN_VALUES // self._per_cohort, 4)
         self.kept: dict[int, Floats] = {}
         self.events: dict[int, float] = {-1: 0.0}  # by cohort, and under -1 for the merged ones
         self.frontier = 0  # cohorts merged
@@ -81,6 +84,11 @@ class Tally:
     def _rows(self) -> int:
         model = self.plan.model
         return FIRST_VARIABLE + len(model.variables) + len(model.drawn_parameters)
+
+    def make_room(self, in_flight: int) -> None:
+        """Allow enough open cohorts to feed this many lanes while slow paths hold some open."""
+        wanted = min(4 * in_flight // self.cohort, _OPEN_VALUES_AT_MOST // self._per_cohort)
+        self._most_open = max(self._most_open, wanted)
 
     def room(self) -> int:
         """How many more paths may start. Slow paths hold cohorts open, which takes memory."""

@@ -16,6 +16,7 @@ from endling.engine.kernel.pacer import Pace
 from endling.engine.lanes import Floats, Progress, Row, Status
 from endling.engine.model.skeleton import structure
 from endling.engine.plan import Plan
+from endling.engine.stopwatch import Stopwatch
 
 _KEPT = 48
 
@@ -74,19 +75,17 @@ class Kernel:
 
 
 _kernels: collections.OrderedDict[Hashable, Kernel] = collections.OrderedDict()
-_compiling = threading.Lock()
+_locks: dict[Hashable, threading.Lock] = {}
 
 
-def kernel_for(plan: Plan, shape: Shape, device: Any) -> tuple[Kernel, float]:
-    """The kernel, and the time spent compiling it. Plans that differ only in numbers share one."""
+def kernel_for(plan: Plan, shape: Shape, device: Any, waiting: Stopwatch) -> Kernel:
+    """Plans that differ only in numbers share one kernel, which only one thread compiles."""
     key = structure(plan.split[0]), plan.module, shape, device
     if kernel := _kernels.get(key):
-        return kernel, 0.0
-    with _compiling:
-        if key in _kernels:
-            return _kernels[key], 0.0
-        began = time.perf_counter()
-        kernel = _kernels[key] = Kernel(plan, shape, device)
-        if len(_kernels) > _KEPT:
-            _kernels.popitem(last=False)
-        return kernel, time.perf_counter() - began
+        return kernel
+    with waiting.running(), _locks.setdefault(key, threading.Lock()):
+        if not (kernel := _kernels.get(key)):
+            kernel = _kernels[key] = Kernel(plan, shape, device)
+            if len(_kernels) > _KEPT:
+                _locks.pop(_kernels.popitem(last=False)[0], None)
+        return kernel
