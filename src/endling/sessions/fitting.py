@@ -1,26 +1,37 @@
 """From a table on disk to a fitted model. JAX is imported only once a fit starts."""
 
-from collections.abc import Callable
+import dataclasses
+import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from endling.engine.fitting.results import Fit
+import numpy as np
+
+from endling.engine.fitting.results import LOSSES, Fit, Observations
 from endling.engine.model.definition import Model
 from endling.engine.model.editing import changed
+from endling.engine.model.reading import read_model
+from endling.engine.model.values import is_whole
+from endling.engine.plan import default_settings
+from endling.engine.settings import Settings
+from endling.errors import InputError
+from endling.sessions.tables.observations import Selection, read_observations
+from endling.sessions.tables.sheet import read_sheet
 
 
 @dataclass(frozen=True)
 class FitRequest:
-    """The options of `endling fit`, as they are typed. Empty text leaves the choice open."""
+    """The options of `endling fit`, as they are typed. None leaves the choice open."""
 
     data: Path | str = ""
-    free: tuple[str, ...] = ()  # NAME or NAME=LOW:HIGH
+    free: Sequence[str] = ()  # NAME or NAME=LOW:HIGH
     time: str | None = None  # a column
-    observe: tuple[str, ...] = ()  # VARIABLE=COLUMN
-    where: tuple[str, ...] = ()  # COLUMN=VALUE
+    observe: Sequence[str] = ()  # VARIABLE=COLUMN
+    where: Sequence[str] = ()  # COLUMN=VALUE
     loss: str = "squares"  # or "log"
     seed: int | None = None
-    splines: tuple[str, ...] = ()  # NAME=COEFFICIENTS: make a parameter a spline, and free it
+    splines: Sequence[str] = ()  # NAME=COEFFICIENTS: make a parameter a spline, and free it
     first: str | None = None  # the earliest time or date to use
     last: str | None = None  # the latest
     unit: str | None = None  # of the model's time, for dates: "days", "weeks", "years", ...
@@ -38,9 +49,71 @@ def fit_table(
 
     `on_progress` is called in this thread, and an exception that it raises cancels the fit.
     """
-    raise NotImplementedError
+    from endling.engine.fitting import growth
+
+    if request.loss not in LOSSES:
+        raise InputError(f"--loss: '{request.loss}' is not a loss. Use squares or log.")
+    if not request.data:
+        raise InputError("there is no table to fit. Give the path of a CSV file.")
+    seed = Settings().changed({"seed": request.seed}).seeded().seed or 0
+    by_growth = not request.splines and growth.applies(model, request.free)
+    selection = Selection(**{key: getattr(request, key) for key in vars(Selection())})
+    sheet = read_sheet(Path(request.data).expanduser())
+    reading = read_observations(sheet, model, selection, "years" if by_growth else "days")
+    data = reading.observations
+    if by_growth or request.loss == "log":
+        _check_positive(data, sheet.origin, by_growth)
+    if by_growth:
+        horizon = default_settings(model).changed({"until": until}).until
+        fit = growth.fit_growth(model, data, request.free, horizon, seed)
+    else:
+        from endling.engine.fitting.least_squares import fit_ode
+
+        fit = fit_ode(
+            model,
+            data,
+            request.free,
+            splines=request.splines,
+            loss=request.loss,
+            seed=seed,
+            on_progress=on_progress,
+        )
+    notes = [*reading.notes, *fit.notes]
+    for label, count in _whole_starts(changed(model, fit.values)).items():
+        notes.append(f"An ensemble starts from the whole count {label} = {count}.")
+    return dataclasses.replace(fit, warnings=reading.warnings + fit.warnings, notes=tuple(notes))
+
+
+def _check_positive(data: Observations, origin: str, by_growth: bool) -> None:
+    for label, values in data.values.items():
+        for row in np.flatnonzero(values <= 0)[:1]:
+            other = "end the series before it with --to" if by_growth else "use --loss squares"
+            raise InputError(
+                f"{origin}: {label} is {values[row]:g} at {data.times[row]:g} ({data.time_label}), "
+                f"which has no logarithm. Write NA there, or {other}."
+            )
+
+
+def _whole_starts(model: Model) -> dict[str, int]:
+    """The nearest whole counts. A population that is present at all keeps one member."""
+    if default_settings(model).method in ("ode", "diffusion"):
+        return {}
+    starts = {v: model.fixed[v] for v in model.variables if v in model.counts and v in model.fixed}
+    return {v: max(math.floor(x + 0.5), 1) for v, x in starts.items() if not is_whole(np, x)}
 
 
 def fitted_model(model: Model, fit: Fit) -> Model:
-    """The model with the fitted values, ready to run as an ensemble."""
-    return changed(model, fit.values)
+    """The model with the fitted values and whole counts, ready to run as an ensemble.
+
+    It runs over the data's span. If it can die out, it runs on to its own horizon, within ten
+    spans. A fit to log growth runs from the last count to the horizon of its risk.
+    """
+    fitted = changed(model, fit.values)
+    fitted = changed(fitted, _whole_starts(fitted))
+    own, span = default_settings(fitted).until, float(fit.observations.times[-1])
+    if fit.loss_kind == "growth":
+        until = fit.risk.horizon if fit.risk else own
+    else:
+        until = max(span, min(own, 10 * span)) if fitted.extinct else span
+    run = fitted.table.get("run", {}) | {"until": until}
+    return read_model(fitted.table | {"run": run}, fitted.origin)

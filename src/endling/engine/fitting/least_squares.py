@@ -1,0 +1,162 @@
+"""Fitting a model's ODE to observations, by least squares on values or on logarithms."""
+
+import dataclasses
+import math
+import time
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from endling.engine import dynamics
+from endling.engine.estimates import Estimate
+from endling.engine.fitting import intervals
+from endling.engine.fitting.intervals import listed
+from endling.engine.fitting.objective import Objective
+from endling.engine.fitting.results import Fit, Floats, Observations
+from endling.engine.fitting.scales import natural_sizes
+from endling.engine.fitting.search import Search
+from endling.engine.fitting.unknowns import (
+    Unknown,
+    ancestors,
+    as_changes,
+    read_unknowns,
+    with_splines,
+)
+from endling.engine.model.definition import Model
+from endling.engine.model.expression import name
+from endling.errors import InputError, RunError
+
+_REPORT_SECONDS = 0.2
+
+
+def fit_ode(
+    model: Model,
+    data: Observations,
+    free: Sequence[str],
+    *,
+    splines: Sequence[str] = (),
+    loss: str = "squares",
+    seed: int = 0,
+    on_progress: Callable[[Fit], None] | None = None,
+) -> Fit:
+    """What is not free keeps the model's own value, and that includes starting values."""
+    if model.step:
+        raise InputError(
+            f"{model.origin}: moves by [step], so it has no ODE to fit. "
+            "Write it with [flows] or events."
+        )
+    model, made = with_splines(model, splines, float(data.times[-1]))
+    asked = read_unknowns(model, [*made, *free])
+    unknowns = _influential(model, asked, data)
+    objective = Objective(model, unknowns, data, loss)
+    idle = {e.label: min(max(e.default, e.low), e.high) for e in asked if e not in unknowns}
+    due = 0.0
+
+    def snapshot(trial: Floats, residuals: Floats) -> Fit:
+        found = idle | dict(zip(objective.labels, trial.tolist(), strict=True))
+        best = {each.label: found[each.label] for each in asked}
+        return Fit(
+            parameters=dict.fromkeys(best),
+            values=as_changes(model, best, made),
+            loss=float(residuals @ residuals),
+            loss_kind=loss,
+            observations=data,
+            curve_times=objective.curve_times,
+            curves=objective.curves(trial),
+            seed=seed,
+            best=best,
+        )
+
+    def report(stage: str, progress: float, trial: Floats) -> None:
+        nonlocal due
+        began = time.monotonic()
+        if on_progress is None or began < due or not objective.allowed(trial[None])[0]:
+            return
+        residuals = objective.linearised(trial, search.whole, search.sizes, 1e-6)[0]
+        on_progress(dataclasses.replace(snapshot(trial, residuals), stage=stage, progress=progress))
+        # Reports cost a solve, and must not take more than a tenth of the time.
+        due = time.monotonic() + min(max(_REPORT_SECONDS, 10 * (time.monotonic() - began)), 1.0)
+
+    with np.errstate(all="ignore"):
+        search = Search(objective, unknowns, natural_sizes(model, unknowns, data), data, report)
+        found = search.run(seed)
+        if not math.isfinite(found.loss):
+            raise RunError(
+                f"{model.origin}: the ODE could not be solved over the data's span for any trial. "
+                "Check the unit of time and the values that are not free, or give bounds as in "
+                "--free NAME=LOW:HIGH."
+            )
+        trial = _onto_bounds(search, found.trial)
+        residuals, jacobian = objective.linearised(trial, search.whole, search.sizes)
+        fit = snapshot(trial, residuals)
+        estimates, warnings = intervals.estimates(
+            unknowns, trial, residuals, jacobian, search.natural
+        )
+    warnings += intervals.bound_warnings(unknowns, trial.tolist())
+    if fit.loss > 1e-12 * np.square(objective.scaled(search.whole.values)).sum():
+        warnings += intervals.run_warnings(residuals, search.whole.column)
+    if idle:
+        warnings.append(
+            f"The data cannot determine {listed(list(idle))}, with no effect on the ODE of "
+            f"{listed(list(data.values))}. The model's own value is kept."
+        )
+    if not (search.confirmed and found.settled):
+        warnings.append(
+            "The search did not settle on one minimum, so a better fit may exist. "
+            "Try another --seed, or give bounds."
+        )
+    parameters: dict[str, Estimate | None] = fit.parameters | estimates
+    notes = _assumptions(model, fit)
+    return dataclasses.replace(fit, parameters=parameters, warnings=tuple(warnings), notes=notes)
+
+
+def _influential(model: Model, asked: Sequence[Unknown], data: Observations) -> list[Unknown]:
+    """The unknowns that can change the ODE of something observed."""
+    if not asked:
+        example = next(iter(model.parameters or model.variables))
+        raise InputError(f"nothing is free to fit. Name what may change, as in --free {example}.")
+    labels = [each.label for each in asked]
+    drift = dynamics.drift(model)
+    felt: set[str] = set()
+    reached = ancestors(model, map(name, data.values), labels)
+    while reached - felt:
+        felt |= reached
+        moved = felt.intersection(model.variables)
+        jumps = [event.set[v] for event in model.triggered for v in moved.intersection(event.set)]
+        tests = [e.when for e in model.triggered if e.when and moved.intersection(e.set)]
+        reached = ancestors(model, [*(drift[v] for v in moved), *jumps, *tests], labels)
+    if not felt.intersection(labels):
+        raise InputError(
+            f"--free: the ODE of {listed(list(data.values))} does not depend on {listed(labels)}, "
+            "so the data cannot determine it. Free something that the flows or rates use."
+        )
+    return [each for each in asked if each.label in felt]
+
+
+def _onto_bounds(search: Search, trial: Floats) -> Floats:
+    """The polish only approaches a bound. Put a value on it if it is near and fits no worse."""
+
+    def loss(trial: Floats) -> float:
+        residuals = search.objective.linearised(trial, search.whole, search.sizes)[0]
+        return float(residuals @ residuals)
+
+    least = loss(trial)
+    for bounds in (search.low, search.high):
+        for k in np.flatnonzero(abs(trial - bounds) < 1e-3 * (abs(trial) + search.natural)):
+            moved = np.where(np.arange(len(trial)) == k, bounds, trial)
+            if loss(moved) <= least * (1 + 1e-7):
+                trial = moved
+    return trial
+
+
+def _assumptions(model: Model, fit: Fit) -> tuple[str, ...]:
+    scope = model.scope(fit.best)
+    held = [f"{v} = {float(scope[v]):.6g}" for v in model.variables if v not in fit.best]
+    notes = []
+    if held:
+        notes.append(
+            f"Starting values that are not free come from the model, not the data: {listed(held)}."
+        )
+    if drawn := [label for label in model.drawn_parameters if label not in fit.best]:
+        notes.append(f"Random parameters stand at their means: {listed(drawn)}.")
+    return tuple(notes)

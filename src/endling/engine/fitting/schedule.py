@@ -1,0 +1,77 @@
+"""The moments at which time alone changes a model: a season starts, or a `when` event fires."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from endling.engine import dynamics
+from endling.engine.fitting.results import Floats
+from endling.engine.fitting.unknowns import ancestors
+from endling.engine.model.definition import Model
+from endling.engine.model.expression import COMPARISONS, Expr, node, walk
+from endling.errors import InputError
+
+_JUMPY = (*COMPARISONS, "floor", "ceil", "round")
+_PROBES = 200_001
+_MAX_BREAKS = 20_000
+
+
+@dataclass(frozen=True, eq=False)
+class Schedule:
+    breaks: Floats  # where the solver must end a step
+    fires: NDArray[np.bool_]  # [break, `when` event]
+    smooth: bool  # false if some jump moves with the state or with a free value
+
+
+def schedule(model: Model, free: Collection[str], span: float) -> Schedule:
+    moving = {*free, *model.variables}
+
+    def by_clock(expr: Expr) -> bool:
+        return not ancestors(model, [expr], moving) & moving
+
+    tests = [event.when for event in model.triggered if event.when]
+    for event, test in zip(model.triggered, tests, strict=True):
+        if not by_clock(test):
+            culprit = min(ancestors(model, [test], moving) & moving)
+            raise InputError(
+                f"{model.origin}: events.{event.name}: a fit can follow a when that depends on "
+                f"time alone, but this one depends on {culprit}. Give the time at which it "
+                'happened, as in when = "t >= 25".'
+            )
+    written: dict[Expr, Expr] = {}
+    exprs = [dynamics.inlined(model, e, written) for e in (*dynamics.drift(model).values(), *tests)]
+    jumps = [each for each in walk(*exprs) if each.op in _JUMPY]
+    timed = [each for each in jumps if by_clock(each) and "t" in model.reads(each)]
+    breaks = np.unique(np.concatenate([[0.0], *(_changes(model, each, span) for each in timed)]))
+    if len(breaks) > _MAX_BREAKS:
+        raise InputError(
+            f"{model.origin}: switches over {_MAX_BREAKS:,} times within the data's span. "
+            "Fit a shorter stretch with --from and --to."
+        )
+    fires = np.zeros((len(breaks), len(tests)), bool)
+    for column, (event, test) in enumerate(zip(model.triggered, tests, strict=True)):
+        holds = np.broadcast_to(model.scope({"t": breaks}).truth(test), len(breaks))
+        fires[:, column] = holds & ~np.r_[not event.at_start, holds[:-1]]
+    return Schedule(breaks, fires, all(map(by_clock, jumps)))
+
+
+def _changes(model: Model, expr: Expr, span: float) -> Floats:
+    """The first float at which each new value of a step function of time holds."""
+
+    def value(times: Floats) -> Floats:
+        return np.nan_to_num(np.broadcast_to(model.scope({"t": times})(expr), times.shape))
+
+    if expr.op in ("==", "!="):  # true for one instant, which only the two inequalities reveal
+        sides = (node(op, *expr.args) for op in ("<", ">"))
+        return np.concatenate([_changes(model, side, span) for side in sides])
+    grid = np.linspace(0, span, _PROBES)
+    values = value(grid)
+    moved = np.flatnonzero(values[1:] != values[:-1])
+    before, after = grid[moved], grid[moved + 1]
+    for _ in range(64):
+        middle = (before + after) / 2
+        same = value(middle) == values[moved]
+        before, after = np.where(same, middle, before), np.where(same, after, middle)
+    return after

@@ -1,0 +1,138 @@
+"""Which values a fit may change, and between which bounds."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+
+from endling.engine.model.definition import Model, Quantity
+from endling.engine.model.editing import changed
+from endling.engine.model.expression import Expr, names_in
+from endling.engine.model.indices import element, split_key
+from endling.errors import InputError, suggest
+
+MAX_UNKNOWNS = 200
+
+
+@dataclass(frozen=True)
+class Unknown:
+    label: str
+    default: float
+    low: float
+    high: float
+    boxed: bool = False  # the user gave both bounds, so all between them is searched
+
+
+def quantities(model: Model) -> dict[str, Quantity]:
+    return {**model.parameters, **model.variables}
+
+
+def ancestors(model: Model, exprs: Iterable[Expr], given: Iterable[str] = ()) -> set[str]:
+    """Every name that the expressions use, through the formulas of all but the `given` names."""
+    seen: set[str] = set()
+    closed = {"t", *given}
+    waiting = names_in(*exprs)
+    while waiting:
+        if (label := waiting.pop()) not in seen:
+            seen.add(label)
+            if label not in closed:
+                waiting += names_in(model.formulas[label])
+    return seen
+
+
+def read_unknowns(model: Model, free: Sequence[str]) -> list[Unknown]:
+    """From texts of the form NAME or NAME=LOW:HIGH. A family's name frees all of its members."""
+    found: dict[str, Unknown] = {}
+    for text in free:
+        key, equals, bounds = (part.strip() for part in text.partition("="))
+        low, high = _bounds(text, bounds) if equals else (-math.inf, math.inf)
+        for label in _members(model, key):
+            least, most = _allowed(model, label)
+            if not max(low, least) < min(high, most):
+                raise InputError(
+                    f"--free {text}: the model allows {label} only from {least:g} to {most:g}. "
+                    "Give bounds that overlap that range."
+                )
+            if equals or label not in found:
+                default = float(model.scope()[label])
+                boxed = math.isfinite(high - low)
+                found[label] = Unknown(label, default, max(low, least), min(high, most), boxed)
+    if len(found) > MAX_UNKNOWNS:
+        raise InputError(f"--free: {len(found)} values are too many. Free {MAX_UNKNOWNS} at most.")
+    return list(found.values())
+
+
+def _bounds(text: str, bounds: str) -> tuple[float, float]:
+    try:
+        first, second = bounds.split(":")
+        low, high = float(first.strip() or "-inf"), float(second.strip() or "inf")
+    except ValueError:
+        low = high = math.nan
+    if not low < high:
+        raise InputError(
+            f"--free {text}: write the bounds as LOW:HIGH with LOW below HIGH, as in r=0:5."
+        )
+    return low, high
+
+
+def _members(model: Model, key: str) -> list[str]:
+    known = quantities(model)
+    family, parts = split_key(key)
+    label = element(family, *parts) if all(map(str.isdigit, parts)) else family
+    if label in known:
+        return [label]
+    if members := [each for each, quantity in known.items() if quantity.family == label]:
+        return members
+    if label in model.defines:
+        raise InputError(f"--free {key}: that is a formula. Free what it is made from.")
+    names = dict.fromkeys(quantity.family or each for each, quantity in known.items())
+    raise InputError(
+        f"--free: {model.origin} has no parameter or variable '{key}'. {suggest(key, names)}"
+    )
+
+
+def _allowed(model: Model, label: str) -> tuple[float, float]:
+    low, high = quantities(model)[label].range or (-math.inf, math.inf)
+    if label in model.variables:
+        return (low if label in model.signed else max(low, 0.0)), high
+    # With no range declared, a parameter still may not turn an event's rate negative.
+    scope = model.scope()
+    state = {variable: max(float(scope[variable]), 1.0) for variable in model.variables}
+    value = float(scope[label])
+    usual, flipped = model.scope(state), model.scope(state | {label: -abs(value) or -1.0})
+    rates = [event.rate for event in model.events if event.rate]
+    if value >= 0 and any(flipped(rate) < 0 <= usual(rate) for rate in rates):
+        low = max(low, 0.0)
+    return low, high
+
+
+def with_splines(model: Model, splines: Sequence[str], span: float) -> tuple[Model, list[str]]:
+    """The model with each NAME=COUNT as a level spline from time 0 to `span`, and those names."""
+    tables: dict[str, object] = {}
+    for text in splines:
+        label, _, count = (part.strip() for part in text.partition("="))
+        if not (count.isdecimal() and len(count) < 4 and 4 <= int(count) <= MAX_UNKNOWNS):
+            raise InputError(
+                f"--spline {text}: give the number of coefficients, from 4 to {MAX_UNKNOWNS}, "
+                f"as in {label}=10."
+            )
+        known = [key for key, each in model.parameters.items() if not each.family]
+        known += [key for key in model.defines if key not in model.outputs]
+        if label not in known:
+            raise InputError(
+                f"--spline: {model.origin} has no single parameter '{label}'. "
+                + suggest(label, known)
+            )
+        level = float(model.scope()[label])
+        tables[label] = {"spline": [level] * int(count), "over": [0, span]}
+    return changed(model, tables), list(tables)
+
+
+def as_changes(
+    model: Model, best: Mapping[str, float], splines: Sequence[str]
+) -> dict[str, object]:
+    """What `changed` needs to write these values into the model as it was before `with_splines`."""
+    fitted = changed(model, best).table.get("parameters", {})
+    known = quantities(model)
+    loose = {label: value for label, value in best.items() if known[label].family not in splines}
+    tables = {label: {key: fitted[label][key] for key in ("spline", "over")} for label in splines}
+    return {**tables, **loose}

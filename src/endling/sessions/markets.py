@@ -1,0 +1,123 @@
+"""From closing prices to daily counts of healthy (S), falling (I) and recovered (R) instruments."""
+
+import math
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from endling.engine.fitting.results import Floats
+from endling.errors import InputError
+from endling.sessions.tables import timeline
+from endling.sessions.tables.cells import is_gap
+from endling.sessions.tables.dates import has_dates, is_packed, read_dates
+from endling.sessions.tables.numbers import is_numeric, read_numbers
+from endling.sessions.tables.sheet import Sheet, read_sheet
+
+IMMUNITY_DAYS = 44
+
+_S, _I, _R = range(3)
+
+
+@dataclass(frozen=True, eq=False)
+class Contagion:
+    dates: tuple[date, ...]
+    counts: NDArray[np.int64]  # [date, (S, I, R)]
+    instruments: tuple[str, ...]
+    warnings: tuple[str, ...] = ()
+
+    def rows(self) -> list[dict[str, object]]:
+        pairs = zip(self.dates, self.counts.tolist(), strict=True)
+        return [{"date": str(day), "S": s, "I": i, "R": r} for day, (s, i, r) in pairs]
+
+    def csv(self) -> str:
+        lines = (",".join(map(str, row.values())) for row in self.rows())
+        return "\n".join(["date,S,I,R", *lines, ""])
+
+
+def classify(days: list[date], prices: Floats, immunity: float) -> NDArray[np.int64]:
+    """S, I and R on each day, from sorted days and prices as [day, instrument] with NaN for gaps.
+
+    An instrument is below when its latest close is under its mean close of the year before. It
+    is counted in the years that have such a mean, starts in S, and moves at most once a day.
+    """
+    years = np.array([day.year for day in days])
+    means = {}
+    for year in set(years.tolist()):
+        closes = np.ma.masked_invalid(prices[years == year])
+        # Offsets from the lowest close keep the mean of a constant price exact.
+        lowest = closes.min(axis=0)
+        means[year + 1] = (lowest + (closes - lowest).mean(axis=0)).filled(np.nan)
+    nothing = np.full(prices.shape[1], np.nan)
+    latest, state, recovered = nothing, np.full(len(nothing), _S), np.zeros(len(nothing))
+    counts = np.zeros((len(days), 3), np.int64)
+    for row, day in enumerate(days):
+        latest = np.where(np.isnan(prices[row]), latest, prices[row])
+        mean = means.get(day.year, nothing)
+        counted, below = np.isfinite(mean), latest < mean
+        recovers = (state == _I) & ~below
+        immune = (state == _R) & (day.toordinal() - recovered < immunity)
+        state = np.select([~counted, recovers | immune, below], [_S, _R, _I], _S)
+        recovered = np.where(recovers, day.toordinal(), recovered)
+        counts[row] = np.bincount(state[counted], minlength=3)
+    return counts
+
+
+def read_contagion(
+    path: Path | str,
+    immunity: float = IMMUNITY_DAYS,
+    *,
+    time: str | None = None,
+    first: str | None = None,
+    last: str | None = None,
+    dates: str | None = None,
+    decimal: str | None = None,
+) -> Contagion:
+    """From a table with a row a day and a column an instrument.
+
+    `first` and `last` only trim the result: earlier prices still set the states.
+    """
+    if not 0 <= immunity < math.inf:
+        raise InputError(f"--immunity: is {immunity:g}. Give a number of days, 0 or more.")
+    start, end = timeline.date_range(first, last)
+    sheet = read_sheet(Path(path))
+    clock = timeline.time_column(sheet, time)
+    rows, days = _days(sheet, clock, dates)
+    others = [k for k in range(len(sheet.header)) if k != clock]
+    columns = [k for k in others if sheet.header[k] and is_numeric(sheet, k)]
+    if not columns:
+        raise InputError(f"{path}: has no column of prices. Give each instrument a named column.")
+    prices = np.array([read_numbers(sheet, k, decimal) for k in columns]).T
+    for row, column in np.argwhere(prices <= 0)[:1]:
+        raise sheet.error(sheet.rows[row], columns[column], "is no price. Write NA for a gap.")
+    counts = classify(days, prices[rows], immunity)
+    inside = np.array([start.date() <= day <= end.date() for day in days], bool)
+    shown = np.flatnonzero(inside & counts.any(axis=1))
+    if not shown.size:
+        raise InputError(
+            f"{path}: no day in range has prices in the calendar year before it. "
+            "Add that year to the table, or check --from and --to."
+        )
+    warnings = list(sheet.notes)
+    if skipped := [sheet.name(k) for k in others if k not in columns and sheet.header[k]]:
+        warnings.append(f"Columns with no prices were left out: {', '.join(skipped)}.")
+    if len(rows) < len(sheet.rows):
+        warnings.append(f"Rows with no date were left out: {len(sheet.rows) - len(rows)}.")
+    names = tuple(map(sheet.name, columns))
+    return Contagion(tuple(days[k] for k in shown), counts[shown], names, tuple(warnings))
+
+
+def _days(sheet: Sheet, column: int, order: str | None) -> tuple[list[int], list[date]]:
+    """The rows that have a date, in order of date, and those dates."""
+    if not (has_dates(sheet, column) or is_packed(sheet, column)):
+        row = next((r for r in sheet.rows if not is_gap(r.cells[column])), sheet.rows[0])
+        raise sheet.error(row, column, "is not a date. Name the column of dates with --time.")
+    found: dict[date, int] = {}
+    for row, moment in enumerate(read_dates(sheet, column, order)):
+        if moment and found.setdefault(moment.date(), row) != row:
+            problem = "comes twice. Give one row a day, and one column an instrument."
+            raise sheet.error(sheet.rows[row], column, problem)
+    days = sorted(found)
+    return [found[day] for day in days], days
