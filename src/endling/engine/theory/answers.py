@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from endling.engine.estimates import Estimate
@@ -115,6 +115,22 @@ class Theory:
         if self.exponents:
             result["exponents"] = {group: each.json() for group, each in self.exponents.items()}
         return result | {"notes": list(self.notes)}
+
+
+@dataclass(frozen=True)
+class Exponents:
+    """Each group's exponent, and notes on how they were found or on why there are none."""
+
+    groups: Mapping[str, Exponent] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+
+    @property
+    def estimates(self) -> dict[str, Estimate]:
+        """For the groups that have one."""
+        return {group: each.estimate for group, each in self.groups.items() if each.estimate}
+
+    def into(self, theory: Theory) -> Theory:
+        return replace(theory, exponents=self.groups, notes=(*theory.notes, *self.notes))
 
 
 def _finite(value: float | None) -> float | None:
