@@ -2,7 +2,7 @@
 
 import dataclasses
 import hashlib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -15,6 +15,7 @@ from endling.engine.model.expression import show
 from endling.engine.plan import Plan, default_settings, make_plan
 from endling.engine.settings import Settings
 from endling.engine.summary import Summary
+from endling.errors import InputError
 from endling.sessions.sweeps import Sweep
 
 # Raise this with any change that gives a path other numbers, or a lane another layout.
@@ -64,14 +65,32 @@ class Session:
         *,
         preset: str | None = None,
         extinct: str | None = None,
+        runnable: bool = True,
     ) -> "Session":
-        """With new values and settings. Raises InputError unless the result can be run."""
+        """With new values and settings. Raises InputError if it must be `runnable` and is not."""
         model = changed(self.model, values, preset=preset, extinct=extinct)
         new = self.settings
         if preset is not None and "run" not in model.formulas:
             new = new.changed(model.table["presets"][preset].get("run", {}))
         session = dataclasses.replace(self, model=model, settings=new.changed(settings or {}))
-        session.plan  # noqa: B018
+        if runnable:
+            session.plan  # noqa: B018
+        return session
+
+    def swept(self, vary: Sequence[str], exponents: bool | None = None) -> "Session":
+        """As a sweep and nothing else. With nothing to vary, the sweep that it has goes on."""
+        if vary:
+            sweep = Sweep.parse(vary, self.model, exponents=bool(self.model.groups), alone=True)
+        elif (sweep := self.sweep) is None:
+            raise InputError(
+                "vary: there is nothing to vary. Give, for example, --vary K=10,20,50."
+            )
+        if exponents and not self.model.groups:
+            raise InputError(f"{self.model.origin}: has no [groups] to find exponents of. Add one.")
+        if exponents is not None:
+            sweep = dataclasses.replace(sweep, exponents=exponents)
+        session = dataclasses.replace(self, sweep=sweep)
+        session.sweep_plans  # noqa: B018
         return session
 
     def described(self) -> dict[str, str]:

@@ -9,6 +9,7 @@ import tomli_w
 
 from endling.engine.estimates import Estimate
 from endling.engine.fitting.results import Fit, Observations, Risk
+from endling.engine.model.definition import Model
 from endling.engine.model.entries import Entry
 from endling.engine.model.reading import read_model
 from endling.engine.plan import default_settings
@@ -28,15 +29,29 @@ def is_session(table: Table) -> bool:
     return "format" in table
 
 
-def render(session: Session, result: Table, made_with: Table) -> str:
-    table: Table = {"format": FORMAT, "name": session.model.name}
-    for key, section in session.model.table.items():
+def _model_table(model: Model) -> Table:
+    table: Table = {"name": model.name}
+    for key, section in model.table.items():
         # TOML puts plain entries before tables. Making all alike keeps them in the model's order.
         mixed = key in ("parameters", "variables", "define")
         if mixed and any(isinstance(each, dict) for each in section.values()):
             section = {k: v if isinstance(v, dict) else {"value": v} for k, v in section.items()}
-        if key != "run":
-            table[key] = section
+        table[key] = section
+    return table
+
+
+def _dumped(table: Table) -> str:
+    text = tomli_w.dumps(plain(table))
+    return _NUMBER_LIST.sub(lambda found: f"= [{' '.join(found[1].split()).rstrip(',')}]", text)
+
+
+def render_model(model: Model) -> str:
+    return _dumped(_model_table(model))
+
+
+def render(session: Session, result: Table, made_with: Table) -> str:
+    table: Table = {"format": FORMAT, **_model_table(session.model)}
+    table.pop("run", None)
     table["run"] = session.settings.table()
     if sweep := session.sweep:
         vary = {axis.name: list(axis.values) for axis in sweep.axes}
@@ -46,8 +61,7 @@ def render(session: Session, result: Table, made_with: Table) -> str:
         table["pins"] = list(map(_pin_table, session.pins))
     if session.fit:
         table["fit"] = _fit_table(session.fit)
-    text = tomli_w.dumps(plain(table))
-    return _NUMBER_LIST.sub(lambda found: f"= [{' '.join(found[1].split()).rstrip(',')}]", text)
+    return _dumped(table)
 
 
 def plain(value: Any) -> Any:

@@ -94,11 +94,16 @@ def open_target(
     changes: Changes | None = None,
     save: str | Path | None = None,
     force: bool = False,
+    runnable: bool = True,
 ) -> Opening:
     """The target with the changes made, and checked as far as can be without running."""
     opening, changes = load_target(target), changes or Changes()
     session = opening.session.changed(
-        changes.values, changes.settings, preset=changes.preset, extinct=changes.extinct
+        changes.values,
+        changes.settings,
+        preset=changes.preset,
+        extinct=changes.extinct,
+        runnable=runnable,
     )
     destination = str(session_path(save)) if save is not None else None
     return dataclasses.replace(opening, session=session, save=destination, force=force)

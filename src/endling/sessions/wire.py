@@ -118,7 +118,7 @@ class Channel:
             except OSError:
                 self._outbox.clear()  # `receive` reports the loss, after what is still to be read
 
-    def receive(self) -> list[Any]:
+    def receive(self, most: int | None = None) -> list[Any]:
         """The whole messages that have arrived. Raises Closed once there will be no more."""
         while not self._ended:
             try:
@@ -130,7 +130,7 @@ class Channel:
             self._inbox += data
             self._ended = not data
         messages = []
-        while len(self._inbox) >= _HEADER.size:
+        while len(self._inbox) >= _HEADER.size and len(messages) != most:
             end = _HEADER.size + _HEADER.unpack_from(self._inbox)[0]
             if len(self._inbox) < end:
                 break
@@ -143,12 +143,12 @@ class Channel:
             raise Closed
         return messages
 
-    def wait(self, seconds: float | None) -> list[Any]:
+    def wait(self, seconds: float | None, most: int | None = None) -> list[Any]:
         """As `receive`, but wait up to this long for something to read."""
         if not self._ended:
             select.select([self], [self] if self._outbox else [], [], seconds)
         self.flush()
-        return self.receive()
+        return self.receive(most)
 
     def close(self) -> None:
         self._ended = True

@@ -1,0 +1,3 @@
+from endling.tui.commands import main
+
+main()

@@ -1,0 +1,116 @@
+"""From the user's placement to hardware, sharing a server politely."""
+
+import contextlib
+import hashlib
+import os
+import platform
+import sys
+from collections.abc import Callable
+from importlib.util import find_spec
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from endling.engine.device_choice import DeviceChoice, gpu_install_advice, nvidia_driver
+from endling.engine.ensemble import Hardware
+from endling.errors import InputError
+from endling.sessions import locations
+from endling.sessions.messages import Placement
+
+if TYPE_CHECKING:
+    from endling.engine.devices import Devices
+
+
+def forgo_preallocation() -> None:
+    os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
+
+
+def prepare_jax(cpu_only: bool = False) -> None:
+    """For a process of our own, before it imports JAX. What the user has set stands."""
+    forgo_preallocation()
+    if cpu_only:
+        os.environ["JAX_PLATFORMS"] = "cpu"
+    os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
+    os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0.1")
+    if "JAX_COMPILATION_CACHE_DIR" not in os.environ and (folder := _private_cache()):
+        os.environ["JAX_COMPILATION_CACHE_DIR"] = str(folder)
+
+
+def _private_cache() -> Path | None:
+    """Compiled code is run as it is found, so nobody else may be able to write it."""
+    # Machines that share a home folder may not share an instruction set.
+    features = platform.machine()
+    with contextlib.suppress(OSError), Path("/proc/cpuinfo").open() as lines:
+        features += next((line for line in lines if line.startswith(("flags", "Features"))), "")
+    try:
+        parent = locations.cache_folder()
+        folder = parent / f"compiled-{hashlib.sha256(features.encode()).hexdigest()[:8]}"
+        folder.mkdir(mode=0o700, exist_ok=True)
+        for each in (parent, folder):
+            if each.stat().st_uid != os.getuid():
+                return None
+            each.chmod(0o700)
+    except OSError:
+        return None
+    return folder
+
+
+def narrowed(choice: DeviceChoice, visible: str | None) -> str | None:
+    """The CUDA_VISIBLE_DEVICES that leaves only the chosen GPUs, or None to change nothing."""
+    numbers = choice.numbers or ((0,) if choice.kind == "auto" else ())
+    if visible is None:
+        return ",".join(map(str, numbers)) or None
+    allowed = [each.strip() for each in visible.split(",") if each.strip()]
+    if max(choice.numbers, default=-1) >= len(allowed):
+        raise InputError(
+            f"device: there is no gpu:{max(numbers)}. CUDA_VISIBLE_DEVICES allows {len(allowed)}, "
+            "numbered from 0. Choose one of those, or use --device cpu."
+        )
+    return ",".join(allowed[n] for n in numbers if allowed) or None
+
+
+def _claim(choice: DeviceChoice) -> DeviceChoice:
+    """JAX takes some memory on every GPU that it can see, so show it only those that are wanted."""
+    prepare_jax(cpu_only=choice.kind == "cpu")
+    visible = narrowed(choice, os.environ.get("CUDA_VISIBLE_DEVICES"))
+    if choice.kind == "cpu" or visible is None:
+        return choice
+    os.environ["CUDA_VISIBLE_DEVICES"] = visible
+    return DeviceChoice(choice.kind, tuple(range(len(choice.numbers))))
+
+
+def open_hardware(
+    placement: Placement, warn: Callable[[str], object], *, own_process: bool = True
+) -> Hardware:
+    """In someone else's process JAX's settings are theirs, apart from preallocation."""
+    check_placement(placement)
+    choice = DeviceChoice.parse(placement.device)
+    forgo_preallocation()
+    if placement.scheduler:
+        if own_process:
+            prepare_jax(cpu_only=True)
+        from endling.sessions.cluster import Cluster
+
+        return Cluster(placement, warn)
+    if own_process and "jax" not in sys.modules:
+        choice = _claim(choice)
+    hardware = local_devices(choice, placement.batch)
+    if choice.kind == "auto" and hardware.kind == "cpu" and nvidia_driver():
+        warn(
+            f"This machine has an NVIDIA driver, but the run is on the CPU. {gpu_install_advice()}"
+        )
+    return hardware
+
+
+def local_devices(choice: DeviceChoice, batch: int | None) -> "Devices":
+    from endling.engine.devices import Devices, find_devices
+
+    return Devices(find_devices(choice), batch)
+
+
+def check_placement(placement: Placement) -> None:
+    """Refuse what is sure to fail, without the wait for JAX."""
+    choice = DeviceChoice.parse(placement.device)
+    if placement.batch is not None and placement.batch < 1:
+        raise InputError(f"batch: is {placement.batch}. Use a whole number from 1.")
+    if choice.kind == "gpu" and not placement.scheduler and not find_spec("jax_plugins"):
+        raise InputError(f"device: JAX has no GPU support here. {gpu_install_advice()}")

@@ -1,0 +1,120 @@
+"""When a session is saved, and the record of what computed it."""
+
+import contextlib
+import importlib.metadata
+import math
+import platform
+import re
+import sys
+import time
+from collections.abc import Sequence
+from pathlib import Path
+
+from endling.engine.text import Table
+from endling.errors import InputError
+from endling.sessions.checkpoint import Part
+from endling.sessions.messages import Save, Saved
+from endling.sessions.store import Store, Taken, Warn, read_stored
+from endling.sessions.targets import session_path
+from endling.sessions.work import Work
+
+AUTOSAVE_SECONDS = 15.0
+_SETTLING_SECONDS = 1.0  # a run of nudges is saved once
+
+
+def made_with(device: str) -> Table:
+    libraries = {name: sys.modules[name].__version__ for name in ("jax", "numpy")}
+    own = {"endling": importlib.metadata.version("endling"), "python": platform.python_version()}
+    return own | libraries | {"device": device}
+
+
+def _arithmetic(record: Table) -> tuple[str, str]:
+    """What the last bits of a path depend on. The number of devices is no part of it."""
+    return re.sub(r" ×\d+", "", str(record.get("device"))), str(record.get("jax"))
+
+
+class Keeper:
+    def __init__(self, store: Store, work: Work, warn: Warn) -> None:
+        self.store, self.work, self._warn = store, work, warn
+        self.error: str | None = None  # why the last save failed
+        self._unsaved = not (work.finished and store.holds(work.session))
+        self._due = 0.0
+        self.path = store.path_of(work.session)
+        self._made_with = self._history()
+
+    def _history(self) -> Table:
+        now, found = made_with(self.work.hardware.label), self.store.found
+        before = found.table.get("made_with") if found else None
+        if not (before and isinstance(before, dict) and any(r.seconds for r in self.work.runs)):
+            return now
+        if self.work.finished:
+            return before
+        earlier = before.get("earlier")
+        earlier = earlier if isinstance(earlier, list) else []
+        if _arithmetic(before) != _arithmetic(now):
+            (device, jax), (new_device, new_jax) = _arithmetic(before), _arithmetic(now)
+            self._warn(
+                f"This session was begun on {device} with JAX {jax}, and goes on on {new_device} "
+                f"with JAX {new_jax}. Its statistics hold, but its paths are not bit for bit "
+                "those of a run on either alone."
+            )
+            earlier = [*earlier, {key: each for key, each in before.items() if key != "earlier"}]
+        return now | {"earlier": earlier or None}
+
+    def touch(self) -> None:
+        """More has been computed."""
+        self._unsaved = True
+
+    def changed(self) -> None:
+        """The session or its state is another, which the file should show soon."""
+        self._unsaved, self._due = True, time.monotonic() + _SETTLING_SECONDS
+        self.path = self.store.path_of(self.work.session)
+        if not any(run.seconds for run in self.work.runs):
+            self._made_with = made_with(self.work.hardware.label)
+
+    def fall_back(self) -> None:
+        """The work in memory cannot be trusted, so the last checkpoint must stand."""
+        parts: Sequence[Part] = ()
+        with contextlib.suppress(InputError):
+            parts = read_stored(self.path).parts if self.path else ()
+        self.work.fall_back(parts)
+        self._unsaved = False
+
+    @property
+    def seconds_to_save(self) -> float:
+        return max(self._due - time.monotonic(), 0) if self._unsaved else math.inf
+
+    def save(self, status: str) -> Saved:
+        """A failure is reported once, and the run goes on: there may be room again later."""
+        if self._unsaved:
+            work, before = self.work, self.error
+            self._due = time.monotonic() + AUTOSAVE_SECONDS
+            try:
+                parts = work.parts(earlier=not self.store.is_home(work.session))
+                self.path = self.store.save(
+                    work.session, work.table(status), self._made_with, parts
+                )
+                self._unsaved, self.error = False, None
+            except OSError as error:
+                where = self.path or error.filename or "the session"
+                self.error = (
+                    f"{where}: could not be saved ({error.strerror}). Any earlier save is whole. "
+                    "Free some space, or save it elsewhere."
+                )
+                if not before:
+                    self._warn(self.error)
+        return Saved(self.path and str(self.path), self.error)
+
+    def obey(self, request: Save, status: str) -> Saved:
+        if request.path is None:
+            return self.save(status)
+        try:
+            path: Path = session_path(request.path)
+            self.store.name(path, self.work.session, request.force)
+        except InputError as error:
+            return Saved(None, str(error), taken=isinstance(error, Taken))
+        self._unsaved, self.path = True, path
+        saved = self.save(status)
+        if not saved.error:
+            self.store.discard_unnamed()
+        return saved

@@ -1,0 +1,308 @@
+"""Which file a session is kept in, and saving it there without ever costing someone their work."""
+
+import contextlib
+import dataclasses
+import itertools
+import os
+import re
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from endling.engine.text import Table, decode, parse_toml, read_bytes
+from endling.errors import InputError
+from endling.sessions import listing, locations
+from endling.sessions.atomic import unwritable, write_together
+from endling.sessions.checkpoint import (
+    Checkpoint,
+    Damaged,
+    Part,
+    checkpoint_path,
+    read_checkpoint,
+    write_checkpoint,
+)
+from endling.sessions.lock import Busy, Lock
+from endling.sessions.messages import Opening
+from endling.sessions.session import Session
+from endling.sessions.session_file import MAX_SESSION_BYTES, is_session, read_session, render
+
+Warn = Callable[[str], object]
+
+_STRING = re.compile(r'"(?:[^"\\\n]|\\.)*"')
+
+
+class Taken(InputError):
+    """The name holds other work."""
+
+
+@dataclass(frozen=True)
+class Stored:
+    """A session's two files, as they were found."""
+
+    data: bytes
+    session: Session
+    table: Table
+    checkpoint: Checkpoint | None
+    problem: str | None  # why the checkpoint cannot be used
+
+    @property
+    def parts(self) -> Sequence[Part]:
+        return self.checkpoint.parts if self.checkpoint else ()
+
+
+def read_stored(path: Path) -> Stored:
+    data = read_bytes(path, MAX_SESSION_BYTES)
+    table = parse_toml(decode(data, str(path)), str(path))
+    if not is_session(table):
+        raise InputError(f"{path}: is not a session. Make one with: endling run TARGET --save NAME")
+    session, beside = read_session(table, str(path)), checkpoint_path(path)
+    checkpoint = problem = None
+    try:
+        checkpoint = read_checkpoint(beside)
+    except FileNotFoundError:
+        problem = f"{path}: has no checkpoint {beside.name} beside it"
+    except Damaged:
+        problem = f"{beside}: the checkpoint is damaged"
+    if checkpoint and not _belongs(checkpoint, session):
+        unchanged = checkpoint.text.encode() == data
+        cause = "comes from another version of the engine" if unchanged else "was edited"
+        problem = f"{path}: {cause}, and no longer matches its checkpoint"
+    return Stored(data, session, table, checkpoint, problem)
+
+
+def _belongs(checkpoint: Checkpoint, session: Session) -> bool:
+    """Whether the work that the checkpoint was saved for is all of use to the session."""
+    try:
+        saved_for = read_session(parse_toml(checkpoint.text, "checkpoint"), "checkpoint")
+        if not session.continues(saved_for):
+            return False
+    except InputError:
+        return False
+    plans = [(session.plan, False), *((plan, True) for plan in session.sweep_plans[:1])]
+    return not checkpoint.parts or any(
+        part.serves(*each) for each in plans for part in checkpoint.parts[:2]
+    )
+
+
+@dataclass
+class _Place:
+    path: Path
+    session: Session  # as it was last read or written there
+    data: bytes | None = None  # what the file then held
+    lock: Lock | None = None
+
+    def release(self) -> None:
+        if self.lock:
+            self.lock.release()
+        self.lock = None
+
+
+class Store:
+    """A sitting has a home, which it opened or named, and one unnamed file for all other work."""
+
+    def __init__(self, channel: str, warn: Warn, unnamed: bool = True) -> None:
+        self._channel, self._warn, self._keeps_unnamed = channel, warn, unnamed
+        self._home: _Place | None = None
+        self._spare: _Place | None = None
+        self._untidy: Stored | None = None  # what the home's first save would destroy
+        self.found: Stored | None = None
+
+    def open(self, opening: Opening) -> Session:
+        """Take the lock and read what is saved. Returns the session to work on."""
+        session = opening.session
+        source = Path(opening.source) if opening.source else None
+        self.found = source and read_stored(source)
+        if opening.save:
+            there = self.name(Path(opening.save), session, opening.force)
+            if there and not (self.found and self.found.parts and not there.parts):
+                self.found = there
+                pins, fit = session.pins or there.session.pins, session.fit or there.session.fit
+                session = dataclasses.replace(session, pins=pins, fit=fit)
+        elif source and self.found:
+            self._home = _Place(source, self.found.session, self.found.data)
+            self._untidy = self.found
+            if self.is_home(session):
+                self._hold(self._home, insist=True)
+            elif self._keeps_unnamed:
+                self._warn(f"This is a new, unnamed session. {source.name} stays as it is.")
+        if self.found and self.found.problem:
+            self._warn(f"{self.found.problem}. Computing again from the TOML.")
+        return session
+
+    def name(self, path: Path, session: Session, force: bool) -> Stored | None:
+        """Make this file the home. Returns what it holds, if the session carries that on."""
+        held = [p for p in (self._home, self._spare) if p and p.path.resolve() == path.resolve()]
+        place = held[0] if held else _Place(path, session)
+        fresh = place.lock is None
+        try:
+            place.lock = place.lock or Lock(path, self._channel)
+            there = _carried_on(path, session, force or place is self._spare)
+        except (InputError, OSError) as error:
+            if fresh:
+                place.release()
+            raise (unwritable(path, error) if isinstance(error, OSError) else error) from None
+        if self._home and self._home is not place:
+            self._home.release()
+        if place is self._spare:
+            self._spare = None
+        place.session, place.data = session, _contents(path)
+        self._home, self._untidy = place, there
+        return there
+
+    def is_home(self, session: Session) -> bool:
+        kept = self._home and self._home.session
+        return bool(kept and bool(kept.sweep) == bool(session.sweep) and session.continues(kept))
+
+    def holds(self, session: Session) -> bool:
+        """Whether the home's files, untouched and sound, are of just this session."""
+        found = self.found
+        if not (found and found.checkpoint and not found.problem and self.is_home(session)):
+            return False
+        written = self._home and self._home.data == found.checkpoint.text.encode()
+        return bool(written) and session.settings == found.session.settings
+
+    def path_of(self, session: Session) -> Path | None:
+        place = self._home if self.is_home(session) else self._spare
+        return place.path if place and place.data is not None else None
+
+    def _hold(self, place: _Place, insist: bool = False) -> bool:
+        """Lock the home, or give it up if it is no longer ours to write."""
+        try:
+            place.lock = place.lock or Lock(place.path, self._channel)
+            reason = (
+                None if _contents(place.path) in (place.data, None) else "was changed meanwhile"
+            )
+            if place.path.exists() and not os.access(place.path, os.W_OK):
+                reason = "is read-only"
+        except Busy:
+            if insist:
+                raise
+            reason = "is being run by another process"
+        except OSError as error:
+            reason = f"cannot be written ({error.strerror})"
+        if reason:
+            self._warn(f"{place.path}: {reason}, so it is left alone. New work is kept unnamed.")
+            place.release()
+            self._home, self._spare = (p if p is not place else None for p in self._places)
+        return reason is None
+
+    @property
+    def _places(self) -> tuple[_Place | None, _Place | None]:
+        return self._home, self._spare
+
+    def _place_for(self, session: Session) -> _Place | None:
+        if self._home and self.is_home(session) and self._hold(self._home):
+            return self._home
+        if self._keeps_unnamed and not (self._spare and self._hold(self._spare)):
+            self._spare = self._new_unnamed(session)
+        return self._spare
+
+    def _new_unnamed(self, session: Session) -> _Place:
+        listing.prune()
+        label = re.sub(r"[^A-Za-z0-9]+", "-", session.model.name).strip("-")[:40] or "model"
+        stem = f"{label}-{time.strftime('%m%d-%H%M%S')}"
+        for count in itertools.count(1):
+            path = locations.sessions_folder() / f"{stem}{f'-{count}' * (count > 1)}.toml"
+            with contextlib.suppress(Busy):
+                lock = Lock(path, self._channel)
+                if not path.exists():
+                    break
+                lock.release()
+        return _Place(path, session, lock=lock)
+
+    def save(
+        self, session: Session, result: Table, made_with: Table, parts: Sequence[Part]
+    ) -> Path | None:
+        """Raises OSError, and then the files are as they were."""
+        place = self._place_for(session)
+        if place is None:
+            return None
+        if place is self._home and self._untidy:
+            self._set_aside(place.path, self._untidy)
+            self._untidy = None
+        text = render(session, result, made_with)
+        data, checkpoint = text.encode(), Checkpoint(text, parts)
+        write_together(
+            {
+                place.path: lambda file: file.write(data),
+                checkpoint_path(place.path): lambda file: write_checkpoint(checkpoint, file),
+            }
+        )
+        place.session, place.data = session, data
+        listing.remember(place.path)
+        # A file is locked only while it is the one being run.
+        for other in self._places:
+            if other and other is not place:
+                other.release()
+        return place.path
+
+    def _set_aside(self, path: Path, found: Stored) -> None:
+        beside = checkpoint_path(path)
+        text = decode(found.data, str(path))
+        written = found.checkpoint and found.checkpoint.text
+        if "#" in _STRING.sub("", text):
+            copy = _unused(path, "commented", ".txt")
+            copy.write_bytes(found.data)
+            self._warn(f"Saving drops the comments in {path.name}. They are kept in {copy.name}.")
+        if found.problem and beside.exists():
+            kept = _unused(path, "earlier" if written else "damaged", ".npz")
+            if written:
+                kept.with_suffix(".toml").write_text(written, encoding="utf-8")
+                self._warn(f"The earlier results are kept as {kept.with_suffix('.toml').name}.")
+            beside.rename(kept)
+
+    def discard_unnamed(self) -> None:
+        """The work has just been given a name, so the sitting's unnamed copy of it can go."""
+        if self._spare and self._home and self._home.session.continues(self._spare.session):
+            with contextlib.suppress(OSError):
+                self._spare.path.unlink()
+                checkpoint_path(self._spare.path).unlink()
+            self._spare.release()
+            self._spare = None
+
+    def close(self) -> None:
+        for place in filter(None, self._places):
+            place.release()
+
+
+def _contents(path: Path) -> bytes | None:
+    try:
+        return path.read_bytes()
+    except FileNotFoundError:
+        return None
+
+
+def _unused(path: Path, tag: str, suffix: str) -> Path:
+    stems = (f"{path.stem}.{tag}{f'-{count}' * (count > 1)}" for count in itertools.count(1))
+    taken = {each.stem for each in path.parent.iterdir()}
+    return path.with_name(next(stem for stem in stems if stem not in taken) + suffix)
+
+
+def _carried_on(path: Path, session: Session, force: bool) -> Stored | None:
+    """What the path holds, if the session carries it on. Other work there is refused."""
+    occupied = [each for each in (path, checkpoint_path(path)) if each.exists()]
+    advice = "Choose another name, or replace it with --force."
+    with contextlib.suppress(InputError):
+        stored = read_stored(path)
+        if session.continues(stored.session):
+            return stored
+        advice = f"To carry that on, give {listing.short_name(path)} as the target. {advice}"
+    if occupied and not force:
+        raise Taken(f"{occupied[0]}: already holds other work. {advice}")
+    return None
+
+
+def check_free(path: Path, session: Session, force: bool) -> None:
+    _carried_on(path, session, force)
+
+
+def save_new(session: Session, path: Path, force: bool = False) -> None:
+    """Write a session that has yet to be run."""
+    with contextlib.closing(Store("", lambda _: None)) as store:
+        there = store.name(path, session, force)
+        parts = there.parts if there and not there.problem else ()
+        try:
+            store.save(session, {"status": "paused", "progress": 0.0}, {}, parts)
+        except OSError as error:
+            raise unwritable(path, error) from None

@@ -1,0 +1,143 @@
+"""Working through a sweep's points. All share the seed, which keeps a curve through them smooth."""
+
+import threading
+from collections.abc import Mapping
+from concurrent.futures import Future
+from functools import cached_property
+
+from endling.engine.ensemble import Hardware
+from endling.engine.estimates import Estimate
+from endling.engine.plan import Plan
+from endling.engine.text import Table
+from endling.sessions.results import Result, strict
+from endling.sessions.runs import Run, Shelf
+from endling.sessions.session import Session
+from endling.sessions.sweeps import PointResult, Sweep, SweepResult
+
+Exponents = Mapping[str, Estimate]
+
+
+class Sweeping:
+    def __init__(self, session: Session, sweep: Sweep, hardware: Hardware, shelf: Shelf) -> None:
+        self.sweep, self._model, self._hardware = sweep, session.model, hardware
+        self.values = sweep.points
+        self.runs = [Run(plan, hardware, shelf, point=True) for plan in session.sweep_plans]
+        self._left = list(self.runs)
+        self._done: dict[int, PointResult] = {}
+        self._pending: tuple[Run, Future[Exponents]] | None = None
+        self.active()
+
+    def active(self) -> list[Run]:
+        """The few unfinished points to work on now. The later ones fill the earlier ones' gaps."""
+        window: list[Run] = []
+        while self._left and len(window) < 2 * self._hardware.slots:
+            run = self._left.pop(0)
+            if run.finished:
+                run.result()  # which lets go of its working memory
+            else:
+                window.append(run)
+        self._left[:0] = window
+        return window
+
+    def _is_done(self, run: Run) -> bool:
+        return run.finished and (run.exponents is not None or not self.sweep.exponents)
+
+    @property
+    def finished(self) -> bool:
+        return not self.active() and all(map(self._is_done, self.runs))
+
+    def tend(self) -> None:
+        """Find the exponents of one point at a time, off this thread."""
+        if self._pending and self._pending[1].done():
+            run, job = self._pending
+            run.exponents, self._pending = job.result(), None
+        if self.sweep.exponents and not self._pending:
+            for run in [each for each in self.runs if each.exponents is None][:1]:
+                self._pending = run, Future()
+                arguments = run.plan, self._hardware, self._pending[1]
+                threading.Thread(target=_find_exponents, args=arguments, daemon=True).start()
+
+    def progress(self) -> float:
+        window = [run for run in self.active() if run.started]
+        paths = len(self.runs) - len(self._left) + sum(r.result().summary.progress for r in window)
+        if not self.sweep.exponents:
+            return paths / len(self.runs)
+        return (paths + sum(run.exponents is not None for run in self.runs)) / (2 * len(self.runs))
+
+    def _point(self, position: int) -> PointResult:
+        run, values = self.runs[position], self.values[position]
+        if position in self._done or not run.started:
+            return self._done.get(position) or PointResult(values, exponents=run.exponents)
+        result = run.result()
+        summary, exact = result.summary, run.exact if run.finished else None
+        means = map(Estimate.around, summary.mean[:, -1], result.mean_half_widths[:, -1])
+        final = dict(zip(summary.outputs, means, strict=True))
+        point = PointResult(
+            set=values,
+            finished=self._is_done(run),
+            p_extinct=summary.p_extinct,
+            log10_mean_time=summary.log10_mean_time,
+            log10_median_time=summary.log10_median_time,
+            exact_p_extinct=exact and exact.p_extinct,
+            exact_log10_mean_time=exact and exact.log10_mean_time,
+            final={label: each for label, each in final.items() if strict(each)},
+            exponents=run.exponents,
+        )
+        if point.finished:
+            self._done[position] = point
+        return point
+
+    @cached_property
+    def _exact_barrier(self) -> float | None:
+        exact = self.runs[-1].exact
+        return exact and exact.V
+
+    def result(self) -> SweepResult:
+        points = tuple(map(self._point, range(len(self.runs))))
+        axes, size = self.sweep.axes, self._model.size
+        if size not in (axis.name for axis in axes):
+            return SweepResult(axes, points)
+        if any(len(axis.values) > 1 for axis in axes if axis.name != size):
+            return SweepResult(axes, points, notes=(f"V is fitted when only {size} is varied.",))
+        from endling.engine.theory.barrier import fit_barrier
+
+        done = [point for point in points if point.finished]
+        means = {p.set[size]: p.log10_mean_time for p in done if p.log10_mean_time}
+        barrier = fit_barrier(list(means), list(means.values())) if means else None
+        notes = []
+        if left_out := [f"{p.set[size]:g}" for p in done if not p.log10_mean_time]:
+            notes.append(
+                f"V leaves out {size} = {', '.join(left_out)}, where the paths did not all die. "
+                "With until = inf they have no horizon."
+            )
+        if barrier is None and len(done) == len(points):
+            notes.append(f"V needs three values of {size} at which every path died.")
+        return SweepResult(axes, points, barrier, self._exact_barrier, tuple(notes))
+
+    def results(self) -> list[tuple[Mapping[str, float], Result]]:
+        return [(values, run.result()) for values, run in zip(self.values, self.runs, strict=True)]
+
+    def json(self) -> Table:
+        result = self.result()
+        points = [
+            {"set": values, **run.json()}
+            for values, run in zip(self.values, self.runs, strict=True)
+        ]
+        report: Table = {
+            "model": self._model.name,
+            "status": "finished" if result.finished else "paused",
+            "points": points,
+            "notes": list(result.notes),
+        }
+        if self._model.size in (axis.name for axis in result.axes):
+            report |= strict({"V": result.V, "exact_V": result.exact_V})
+        return report
+
+
+def _find_exponents(plan: Plan, hardware: Hardware, job: Future[Exponents]) -> None:
+    try:
+        from endling.engine.theory.exponents import exponents
+
+        job.set_result(exponents(plan, hardware=hardware).estimates)
+    except Exception as error:
+        job.set_exception(error)

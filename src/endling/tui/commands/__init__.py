@@ -1,0 +1,109 @@
+"""The `endling` command. Each subcommand imports what is heavy only once it is chosen."""
+
+import contextlib
+import difflib
+import importlib.metadata
+import io
+import os
+import sys
+import warnings
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from endling.errors import EndlingError, InputError
+from endling.tui.commands import app, doctor, export, models, output, run, sessions, sweep, theory
+from endling.tui.commands.options import flattened
+
+COMMANDS: dict[str, Callable[..., None]] = {
+    "app": app.app,
+    "run": run.run,
+    "theory": theory.theory,
+    "sweep": sweep.sweep,
+    "export": export.export,
+    "list": sessions.list_,
+    "stop": sessions.stop,
+    "new": models.new,
+    "convert": models.convert,
+    "doctor": doctor.doctor,
+}
+_OWN_FLAGS = ("-h", "--help", "--version", "--install-completion", "--show-completion")
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        output.say(f"endling {importlib.metadata.version('endling')}")
+        raise typer.Exit
+
+
+def _root(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """When does this population die out?
+
+    With no command, `endling [TARGET] [options]` opens the app: see `endling app --help`.
+    TARGET is a built-in model's name, a model file, an SBML file or a saved session.
+
+    Intervals are 95%. They cover Monte Carlo error, not doubt about the parameters.
+
+    Exit status: 0 done or paused, 1 the run failed, 2 bad input, 130 interrupted (after saving).
+    """
+
+
+def build() -> typer.Typer:
+    program = typer.Typer(
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    )
+    program.callback()(_root)
+    for name, function in COMMANDS.items():
+        program.command(name)(flattened(function))
+    return program
+
+
+def _with_command(arguments: Sequence[str]) -> list[str]:
+    first = arguments[0] if arguments else ""
+    if first in COMMANDS or first in _OWN_FLAGS or "_ENDLING_COMPLETE" in os.environ:
+        return list(arguments)
+    near = difflib.get_close_matches(first[:40], COMMANDS, n=1, cutoff=0.65)
+    if near and first.isalpha() and not any(Path().glob(f"{first}*")):
+        raise InputError(f"there is no command or model '{first}'. Did you mean '{near[0]}'?")
+    return ["app", *arguments]
+
+
+def invoke(arguments: Sequence[str]) -> int:
+    """Carry out a command line, and return its exit status."""
+    output.use_ascii("--ascii" in arguments)
+    try:
+        build()(_with_command(arguments), prog_name="endling")
+    except SystemExit as stop:
+        return int(stop.code or 0)
+    except EndlingError as error:
+        output.remark(f"endling: {error}")
+        return error.exit_status
+    except KeyboardInterrupt:
+        return output.INTERRUPTED
+    except MemoryError:
+        output.remark("endling: this machine is out of memory. Use fewer --paths or --points.")
+        return 1
+    return 0
+
+
+def main() -> None:
+    if not sys.warnoptions:
+        warnings.simplefilter("ignore")  # libraries' notes to programmers
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")
+    status = invoke(sys.argv[1:])
+    for stream in (sys.stdout, sys.stderr):
+        with contextlib.suppress(OSError, AttributeError):
+            stream.flush()
+    # All is saved. An ordinary exit would wait for any compile that is under way.
+    os._exit(status)

@@ -1,0 +1,38 @@
+"""`endling export`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from endling.errors import InputError
+from endling.tui.commands import output
+from endling.tui.commands.options import Times
+from endling.tui.commands.sessions import SessionName
+
+
+def export(
+    session: SessionName,
+    times: Times = None,
+    summary: Annotated[
+        Path | None, typer.Option(metavar="FILE.csv", help="Write the statistics as a tidy table.")
+    ] = None,
+    plot: Annotated[
+        Path | None, typer.Option(metavar="FILE.png", help="Draw a figure: .png, .svg or .pdf.")
+    ] = None,
+    what: Annotated[
+        str | None,
+        typer.Option(metavar="PART", help="run, sweep or fit, where the session has several."),
+    ] = None,
+) -> None:
+    """Write a session's results as tidy CSV, or as a figure."""
+    from endling.sessions import export as exporting
+    from endling.sessions.targets import locate
+
+    path = locate(session)
+    if path is None:
+        raise InputError(f"{session}: is a model, not a session. See: endling list")
+    written = exporting.export(
+        path, times=times, summary=summary, plot=plot, what=what, warn=output.warn
+    )
+    output.say(*(f"Wrote {each}" for each in written))

@@ -1,0 +1,75 @@
+"""Carrying a session through with no screen, and reporting on it, for `run` and `sweep`."""
+
+import shlex
+import signal
+from pathlib import Path
+
+import typer
+
+from endling.engine.methods import METHODS
+from endling.errors import RunError
+from endling.sessions import tidy
+from endling.sessions.export import check_outputs
+from endling.sessions.listing import short_name
+from endling.sessions.messages import Snapshot, Start
+from endling.sessions.ode_gap import ode_gaps
+from endling.sessions.results import strict
+from endling.sessions.worker import Worker, carry_out
+from endling.tui import wording
+from endling.tui.commands import output, summaries
+from endling.tui.commands.progress import progress
+
+
+def _words(snapshot: Snapshot) -> str:
+    if snapshot.state != "running":
+        return snapshot.state
+    rate = [wording.rate(snapshot.rate, METHODS[snapshot.method].unit)] * (snapshot.rate > 0)
+    left = [f"{wording.wait(snapshot.seconds_left)} left"] if snapshot.seconds_left else []
+    return " · ".join([snapshot.device, *rate, *left])
+
+
+def run_headless(start: Start, times: Path | None, json: bool, ode: bool = False) -> None:
+    opening = start.opening
+    inputs = [Path(each) for each in (opening.source, opening.save, opening.model_file) if each]
+    check_outputs([times] if times else [], inputs)
+    signal.signal(signal.SIGHUP, signal.SIG_IGN)
+    with progress() as report:
+        worker, interrupted = carry_out(
+            start, output.warn, lambda snapshot: report(snapshot.progress, _words(snapshot))
+        )
+    if worker.failure:
+        raise worker.failure
+    try:
+        if times:
+            tidy.write_times(times, worker.work.results())
+    finally:
+        _report(worker, json, ode and not interrupted)
+    keeper = worker.keeper
+    if keeper.error and (opening.save or opening.source or not worker.work.finished):
+        raise RunError(keeper.error)
+    if keeper.path and not keeper.error and not worker.work.finished:
+        command = "sweep" if worker.work.sweep_alone else "run"
+        name = shlex.quote(short_name(keeper.path))
+        output.remark(f"Paused and saved. Carry on with: endling {command} {name}")
+    if interrupted:
+        raise typer.Exit(output.INTERRUPTED)
+
+
+def _report(worker: Worker, json: bool, ode: bool) -> None:
+    work, path = worker.work, worker.keeper.path
+    sweep = work.sweeping
+    gaps = ode_gaps(work.main.ensemble) if ode else None
+    if json:
+        if sweep and work.sweep_alone:
+            report = sweep.json()
+        else:
+            report = work.main.json() | ({"sweep": sweep.json()} if sweep else {})
+        report |= {"ode_gap": strict(gaps)} if gaps is not None else {}
+        output.say_json(report | {"session": path and str(path)})
+        return
+    if not work.sweep_alone:
+        output.say(*summaries.run_lines(work.main.result(), work.main.exact, gaps))
+    if sweep:
+        output.say(*summaries.sweep_lines(sweep.result(), sweep.runs[0].plan))
+    if path and work.finished:
+        output.say("", f"Session: {short_name(path)}")

@@ -1,0 +1,63 @@
+"""`endling list` and `endling stop`."""
+
+import shlex
+import time
+from typing import Annotated
+
+import typer
+
+from endling.errors import InputError
+from endling.tui.commands import output
+from endling.tui.commands.options import Ascii, Json
+
+SessionName = Annotated[
+    str, typer.Argument(metavar="SESSION", help="A session's file, or its name in `endling list`.")
+]
+
+
+def list_(json: Json = False, ascii: Ascii = False) -> None:
+    """List your running, paused and finished sessions, the newest first."""
+    from endling.sessions.listing import list_sessions
+    from endling.sessions.results import strict
+    from endling.tui import wording
+
+    found = list_sessions()
+    if json:
+        keys = ("named", "model", "status", "progress", "paths", "points", "p_extinct", "modified")
+        entries = [
+            {"session": each.target, "path": str(each.path), **{k: getattr(each, k) for k in keys}}
+            for each in found
+        ]
+        output.say_json({"sessions": strict(entries)})
+        return
+    if not found:
+        output.say("There are no sessions yet. Start one with: endling")
+        return
+    rows = [("session", "model", "status", "done", "paths", "extinct", "saved")]
+    rows += [
+        (
+            each.target,
+            each.model[:24],
+            each.status,
+            f"{int(100 * each.progress)}%",
+            f"{each.points:,} × " * bool(each.points) + f"{each.paths:,}",
+            wording.UNKNOWN if each.p_extinct is None else wording.percent(each.p_extinct),
+            time.strftime("%b %d %H:%M", time.localtime(each.modified)),
+        )
+        for each in found
+    ]
+    output.say(*output.aligned(rows))
+
+
+def stop(session: SessionName) -> None:
+    """Save a running session and stop it."""
+    from endling.sessions import link
+    from endling.sessions.targets import locate
+
+    path = locate(session)
+    if path is None:
+        raise InputError(f"{session}: is a model, not a session. See: endling list")
+    if link.stop(path):
+        output.say(f"Saved and stopped. Carry on with: endling {shlex.quote(session)}")
+    else:
+        output.say(f"{session} is not running.")

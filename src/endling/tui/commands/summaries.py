@@ -1,0 +1,127 @@
+"""A run and a sweep, as lines to read."""
+
+import math
+from collections.abc import Callable, Mapping
+
+from endling.engine.estimates import Estimate
+from endling.engine.methods import METHODS
+from endling.engine.plan import Plan
+from endling.engine.theory.answers import Exact
+from endling.sessions.results import Result
+from endling.sessions.sweeps import SweepResult
+from endling.tui import wording
+from endling.tui.commands.output import aligned
+from endling.tui.wording import duration, estimate, number, percent
+
+_MOST_OUTPUTS = 12
+_INTERVALS = "Brackets are 95% intervals for Monte Carlo error, not for doubt about the parameters."
+
+
+def _exactly(value: float | None, show: Callable[..., str]) -> str:
+    return "" if value is None else f"exact {show(value, 4)}"
+
+
+def _heading(plan: Plan, *more: str) -> str:
+    step = f" (dt {number(plan.dt, 3)})" if plan.dt else ""
+    return " · ".join([plan.model.name, plan.method + step, *more, f"seed {plan.settings.seed}"])
+
+
+def run_lines(
+    result: Result, exact: Exact | None, gaps: Mapping[str, Estimate | None] | None
+) -> list[str]:
+    plan, summary, exact = result.plan, result.summary, exact or Exact()
+    until = plan.settings.until
+    counts = {
+        key: getattr(summary, key) for key in ("extinct", "survived", "exploded", "unfinished")
+    }
+    outcomes = ", ".join(f"{count:,} {key}" for key, count in counts.items() if count)
+    rate = summary.events / result.seconds if result.seconds else 0
+    rows = []
+    if plan.model.extinct:
+        rows += [
+            (
+                wording.risk_label(until),
+                estimate(summary.p_extinct, percent),
+                _exactly(exact.p_extinct, percent),
+            ),
+            (
+                "median time",
+                wording.median_time(summary, until),
+                _exactly(exact.log10_median_time, duration),
+            ),
+            ("mean time", wording.mean_time(summary), _exactly(exact.log10_mean_time, duration)),
+        ]
+    if summary.expected_minimum and plan.model.extinct:
+        rows.append(("expected minimum", estimate(summary.expected_minimum), ""))
+    shown = list(enumerate(summary.outputs))[: min(len(plan.model.variables), _MOST_OUTPUTS)]
+    for row, label in shown:
+        mean, sd, half = (
+            each[row, -1] for each in (summary.mean, summary.sd, result.mean_half_widths)
+        )
+        known = Estimate.around(mean, half) if math.isfinite(mean + half) else None
+        spread = f"sd {number(sd)}" if known and not plan.deterministic else ""
+        when = f"at t = {number(summary.grid[-1], 6)}"
+        rows.append(
+            (f"{'mean ' * (not plan.deterministic)}{label} {when}", estimate(known), spread)
+        )
+    for _, label in shown if gaps else ():
+        rows.append((f"largest gap of {label} to the ODE", estimate((gaps or {})[label]), ""))
+    return [
+        _heading(plan, result.device),
+        f"{result.status}: {summary.paths:,} path{'s' * (summary.paths > 1)} ({outcomes}) "
+        f"in {wording.wait(result.seconds)}, {wording.rate(rate, METHODS[plan.method].unit)}",
+        "",
+        *aligned(rows),
+        "",
+        *_caveats(result),
+        *exact.notes,
+    ]
+
+
+def _caveats(result: Result) -> list[str]:
+    summary, plan = result.summary, result.plan
+    notes = [] if plan.deterministic else [_INTERVALS]
+    if not summary.finished:
+        notes.append(f"Estimates use the first {summary.counted:,} paths, which have all ended.")
+    if summary.exploded:
+        ceiling = number(plan.settings.ceiling)
+        notes.append(f"An exploded path passed {ceiling}. It counts as not extinct.")
+    return notes
+
+
+def sweep_lines(sweep: SweepResult, plan: Plan) -> list[str]:
+    until, measures = plan.settings.until, sweep.measures()
+    columns: dict[str, list[str]] = {
+        axis.name: [number(point.set[axis.name], 6) for point in sweep.points]
+        for axis in sweep.axes
+    }
+
+    def add(title: str, key: str, show: Callable[..., str]) -> None:
+        if any(measures[key]):
+            columns[title] = [estimate(each, show) for each in measures[key]]
+        exact = [getattr(point, f"exact_{key}", None) for point in sweep.points]
+        if any(measures[key]) and any(each is not None for each in exact):
+            label = "exact " + ("risk" if key == "p_extinct" else "mean")
+            columns[label] = [wording.UNKNOWN if each is None else show(each, 4) for each in exact]
+
+    timed = sweep.main_measure() == "log10_mean_time"
+    if plan.model.extinct:
+        if not timed:
+            add(wording.risk_label(until), "p_extinct", percent)
+        add("mean time", "log10_mean_time", duration)
+        if not any(measures["log10_mean_time"]):
+            add("median time", "log10_median_time", duration)
+    exponents = [key for key in measures if key.startswith("exponent_")]
+    finals = [f"final_{label}" for label in plan.model.variables if f"final_{label}" in measures]
+    for key in exponents or (finals[:3] if len(columns) == len(sweep.axes) else []):
+        add(key.replace("_", " ", 1), key, number)
+    done = sum(point.finished for point in sweep.points)
+    lines = [
+        _heading(plan, f"{done:,} of {len(sweep.points):,} points finished"),
+        "",
+        *aligned([list(columns), *zip(*columns.values(), strict=True)]),
+        "",
+    ]
+    if sweep.V:
+        lines.append(f"V = {estimate(sweep.V)}  {_exactly(sweep.exact_V, number)}".rstrip())
+    return [*lines, *sweep.notes, *[_INTERVALS] * (not plan.deterministic)]
