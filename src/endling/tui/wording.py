@@ -4,6 +4,8 @@ import math
 from collections.abc import Callable
 
 from endling.engine.estimates import Estimate
+from endling.engine.model import expression
+from endling.engine.model.definition import Model
 from endling.engine.summary import Summary
 
 UNKNOWN = "–"
@@ -51,6 +53,21 @@ def estimate(value: Estimate | None, show: Callable[..., str] = number) -> str:
         digits += 1
     middle, low, high = (show(end, digits) for end in ends)
     return f"{middle} ({low} to {high})"
+
+
+def points(change: Estimate) -> str:
+    """A change in a risk, in percentage points and with its sign."""
+    return estimate(change, lambda share, digits=3: "+" * (share > 0) + number(100 * share, digits))
+
+
+def factor(change: Estimate) -> str:
+    return f"×{estimate(change, duration)}"
+
+
+def population(model: Model) -> str:
+    """The quantity whose peak, minimum and final size are recorded."""
+    text = expression.show(model.population)
+    return text if len(text) <= 24 else "population"
 
 
 def rate(per_second: float, unit: str) -> str:

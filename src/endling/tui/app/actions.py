@@ -1,0 +1,183 @@
+"""Every action, with its key. The help and the command palette are made from this one table."""
+
+import functools
+import secrets
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from endling.tui.app import opening, pins, saving
+from endling.tui.app.dialogs import Dialog, Option, Picker, Reading
+from endling.tui.app.model_text import model_lines
+from endling.tui.app.plot_pane import TABS
+from endling.tui.app.views.extinction import Survival
+from endling.tui.app.views.fit import Fits
+from endling.tui.app.views.phase import Phase
+from endling.tui.app.views.sweep import Sweeps
+from endling.tui.app.views.theory import Theories
+from endling.tui.app.views.trajectories import Trajectories
+from endling.tui.app.views.view import View
+from endling.tui.plots.picture import Picture, beside, paragraph, table
+
+if TYPE_CHECKING:
+    from endling.tui.app.application import Endling
+
+
+@dataclass(frozen=True)
+class Action:
+    key: str
+    title: str
+    run: Callable[["Endling"], object]  # a Dialog that it returns is opened
+
+
+def _pause(app: "Endling") -> None:
+    if not app.sitting.alive:
+        app.exits.revive()
+    elif app.sitting.snapshot and app.sitting.snapshot.state in ("finished", "failed"):
+        app.say(f"The run has {app.sitting.snapshot.state}. Change a value, or ask for more paths.")
+    else:
+        app.sitting.pause()
+
+
+def _pin(app: "Endling") -> None:
+    app.say(pins.pin(app.sitting))
+    app.show(Survival)
+
+
+def _log_scale(app: "Endling") -> None:
+    view = app.plot.view if isinstance(app.plot.view, Survival) else app.show(Trajectories)
+    view.logarithmic = not view.log
+
+
+def _edit_setting(app: "Endling", setting: str) -> None:
+    app.pane = app.parameters
+    app.parameters.edit(setting)
+
+
+def _on_row(app: "Endling", key: str) -> None:
+    app.pane = app.parameters
+    app.parameters.press(key)
+
+
+def _reseed(app: "Endling") -> None:
+    app.sitting.change(app.sitting.session.changed(settings={"seed": secrets.randbelow(10**9)}))
+
+
+def _back(app: "Endling") -> None:
+    """One step at a time."""
+    if app.sitting.replay:
+        app.sitting.replay = None
+    elif not (isinstance(app.plot.view, Fits) and app.plot.view.cancel()):
+        app.pane, app.zoomed = app.parameters, False
+
+
+def _zoom(app: "Endling") -> None:
+    """From the parameters, which never need the room, it is the plot that grows."""
+    if app.zoomed:
+        app.pane, app.zoomed = app.zoomed_from, False
+    else:
+        app.zoomed_from, app.zoomed = app.pane, True
+        app.pane = app.plot if app.pane is app.parameters else app.pane
+
+
+def _browse_log(app: "Endling") -> None:
+    app.pane = app.extinctions
+
+
+def _show(tab: type[View], app: "Endling") -> None:
+    app.show(tab)
+
+
+def _palette(app: "Endling") -> Dialog:
+    actions = [each for group in GROUPS.values() for each in group if each.key != ":"]
+    options = [
+        Option(each.title, functools.partial(app.perform, each), each.key) for each in actions
+    ]
+    return Picker("Commands", options)
+
+
+def _help(app: "Endling") -> Dialog:
+    def text(width: int) -> Picture:
+        blocks = [
+            [
+                [(heading, "key")],
+                *table([[(f"  {a.key}", "strong"), (a.title, "")] for a in group]),
+                [],
+            ]
+            for heading, group in GROUPS.items()
+        ]
+        left, right = (
+            [line for block in half for line in block] for half in (blocks[:2], blocks[2:])
+        )
+        keys = beside(left, right, width // 2) if width >= 96 else left + right
+        lines = paragraph(_GUIDE, width, "dim")
+        model = model_lines(app.sitting.session.model, width)
+        return [*keys, *lines, [], *model]
+
+    return Reading(f"Help: the keys, then the equations of {app.sitting.session.model.name}", text)
+
+
+_GUIDE = (
+    "Up and down choose a row, and shift makes a nudge ten times as long. Page down scrolls a "
+    "long tab. Figures in brackets are 95% intervals. They cover Monte Carlo error, not doubt "
+    "about the parameters."
+)
+
+GROUPS = {
+    "Run": [
+        Action("space", "Pause or go on", _pause),
+        Action("left", "Nudge the value down", lambda app: _on_row(app, "left")),
+        Action("right", "Nudge the value up", lambda app: _on_row(app, "right")),
+        Action("enter", "Type a value", lambda app: _on_row(app, "enter")),
+        Action(
+            "t", "Set the quasi-extinction threshold", lambda app: _edit_setting(app, "extinct")
+        ),
+        Action("a", "Run to a precision", lambda app: _edit_setting(app, "precision")),
+        Action("n", "Run with a new seed", _reseed),
+        Action("[", "Back to the earlier values", lambda app: app.sitting.step(-1)),
+        Action("]", "Forward to the later values", lambda app: app.sitting.step(1)),
+        Action("p", "Pin this result, to compare", _pin),
+        Action("u", "Unpin a result", lambda app: pins.unpinning(app.sitting)),
+        Action(
+            "w",
+            "Sweep one or two parameters",
+            lambda app: app.show(Sweeps).form(app.parameters.field.name),
+        ),
+        Action("f", "Fit the model to a table", lambda app: app.show(Fits).form(app.say)),
+        Action("g", "Lyapunov exponent of a group", lambda app: app.show(Theories).form()),
+    ],
+    "Session": [
+        Action("m", "Choose a model or preset", opening.model_picker),
+        Action("e", "Edit the model in $EDITOR", lambda app: app.editor.edit()),
+        Action("o", "Open a session or model file", opening.session_picker),
+        Action("s", "Save the session", saving.save_form),
+        Action("x", "Export tables and figures", saving.export_form),
+        Action("d", "Detach, and leave it running", lambda app: app.exits.detach()),
+        Action("q", "Quit: save and stop", lambda app: app.exits.quit()),
+    ],
+    "View": [
+        Action("l", "Log scale on or off", _log_scale),
+        Action(
+            "v",
+            "Choose the variables to plot",
+            lambda app: app.plot.view.choose() or app.show(Trajectories).choose(),
+        ),
+        Action("r", "Rotate the phase view", lambda app: app.show(Phase).rotate(1)),
+        Action("R", "Rotate the phase view back", lambda app: app.show(Phase).rotate(-1)),
+        Action("b", "Browse the log, to replay a path", _browse_log),
+        Action("tab", "Go to the next pane", lambda app: app.next_pane(1)),
+        Action("z", "Zoom: enlarge a pane, or shrink it", _zoom),
+        Action("escape", "Leave a replay, a fit or a zoom", _back),
+        Action("c", "Colours: next theme, light or dark", lambda app: app.next_palette()),
+        Action(":", "Command palette (also ctrl+p)", _palette),
+        Action("?", "Help and the model's equations", _help),
+    ],
+    "Tabs": [
+        Action(str(k), f"Show {tab.title}", functools.partial(_show, tab))
+        for k, tab in enumerate(TABS, 1)
+    ],
+}
+
+BY_KEY = {each.key: each for group in GROUPS.values() for each in group}
+BY_KEY |= {"ctrl+p": BY_KEY[":"], "f1": BY_KEY["?"], "ctrl+q": BY_KEY["q"]}
+BY_KEY["shift+tab"] = Action("shift+tab", "Go to the pane before", lambda app: app.next_pane(-1))

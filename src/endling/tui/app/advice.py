@@ -1,0 +1,105 @@
+"""The app's end of its advisers: processes that answer side questions on the CPU."""
+
+import asyncio
+import subprocess
+from collections.abc import Callable
+
+from endling.sessions.link import log_path, spawn
+from endling.sessions.questions import Answer, Question
+from endling.tui.app.listener import Listener, Post
+
+_KEPT = 200
+_PATIENCE = 3.0  # seconds for which a question that is no longer wanted may hold up the others
+
+Key = tuple[object, ...]
+
+
+class Adviser:
+    """One process, started by the first request. It takes one request at a time."""
+
+    def __init__(self, post: Post) -> None:
+        self._post = post
+        self._process: tuple[Listener, subprocess.Popen[bytes]] | None = None
+        self._reply: Callable[[Answer], None] | None = None
+
+    @property
+    def busy(self) -> bool:
+        return self._reply is not None
+
+    def ask(self, request: object, reply: Callable[[Answer], None]) -> None:
+        if self.busy:
+            self.stop()
+        if self._process is None:
+            try:
+                channel, process = spawn("endling.sessions.adviser")
+            except OSError as error:
+                reply(Answer(error=f"No process could be started for this ({error.strerror})."))
+                return
+            self._process = Listener(channel, self._post, self._hear), process
+        self._reply = reply
+        self._process[0].send(request)
+
+    def stop(self) -> None:
+        if self._process:
+            listener, process = self._process
+            process.kill()
+            listener.close()
+            process.wait()
+        self._process = self._reply = None
+
+    def _hear(self, message: object) -> None:
+        reply = self._reply
+        if not isinstance(message, Answer):
+            self.stop()
+            message = Answer(error=f"The process working on this has died. See {log_path()}.")
+        if message.final:
+            self._reply = None
+        if reply:
+            reply(message)
+
+
+class Advice:
+    """Answers by key. Only what the latest drawing of the screen looked for is asked."""
+
+    def __init__(self, post: Post, arrived: Callable[[], None]) -> None:
+        self._post, self._arrived = post, arrived
+        self._adviser = Adviser(post)
+        self._answers: dict[Key, Answer] = {}
+        self._wanted: dict[Key, Question] = {}
+        self._asked: Key = ()
+        self._impatience: asyncio.TimerHandle | None = None
+
+    def look_up(self, key: Key, question: Question) -> Answer | None:
+        if key not in self._answers:
+            self._wanted[key] = question
+        return self._answers.get(key)
+
+    def forget_wants(self) -> None:
+        self._wanted = {}
+
+    def pursue(self) -> None:
+        """Exact values go first, because they are quick and stand beside the estimates."""
+        waiting = [key for key in self._wanted if key not in self._answers]
+        if waiting and not self._adviser.busy:
+            self._asked = min(waiting, key=lambda key: self._wanted[key].topic != "exact")
+            self._adviser.ask(self._wanted[self._asked], self._keep)
+        elif self._adviser.busy and self._asked not in self._wanted and not self._impatience:
+            loop = asyncio.get_running_loop()
+            self._impatience = loop.call_later(_PATIENCE, self._post, self._give_up, self._asked)
+
+    def stop(self) -> None:
+        self._wanted = {}
+        self._adviser.stop()
+
+    def _give_up(self, key: Key) -> None:
+        self._impatience = None
+        if self._adviser.busy and self._asked == key and key not in self._wanted:
+            self._adviser.stop()
+        self.pursue()
+
+    def _keep(self, answer: Answer) -> None:
+        self._answers[self._asked] = answer
+        if len(self._answers) > _KEPT:
+            del self._answers[next(iter(self._answers))]
+        self._arrived()
+        self.pursue()

@@ -1,0 +1,240 @@
+"""The Textual app. It lays the panes out, and carries keys and news to them."""
+
+import asyncio
+import importlib
+import signal
+import threading
+from collections.abc import Callable
+
+from textual import events
+from textual.app import App, ComposeResult
+from textual.containers import Horizontal, Vertical
+
+from endling.errors import EndlingError
+from endling.sessions.link import Link
+from endling.sessions.messages import FindReplay, Opening, Start
+from endling.tui.app import themes
+from endling.tui.app.actions import BY_KEY, Action
+from endling.tui.app.bars import Keys, Messages, Status
+from endling.tui.app.box import inner
+from endling.tui.app.canvas import Canvas
+from endling.tui.app.dialogs import Dialog, Overlay
+from endling.tui.app.editing import Editor
+from endling.tui.app.exits import Exits, Farewell
+from endling.tui.app.extinction_log import ExtinctionLog
+from endling.tui.app.pacing import Pacer
+from endling.tui.app.parameters import Parameters
+from endling.tui.app.plot_pane import PlotPane, V
+from endling.tui.app.sitting import Sitting
+from endling.tui.app.terminal import SturdyDriver, watch_input
+from endling.tui.app.views.sweep import Sweeps
+from endling.tui.app.views.trajectories import Trajectories
+from endling.tui.plots.picture import Frame
+
+Pane = Parameters | PlotPane | ExtinctionLog
+
+
+class Endling(App[Farewell], inherit_bindings=False):
+    TITLE = "endling"
+    CSS_PATH = "application.tcss"
+    ENABLE_COMMAND_PALETTE = False  # Textual's is animated, and cannot be shown in ASCII
+
+    sitting: Sitting
+    editor: Editor
+    exits: Exits
+    parameters: Parameters
+    plot: PlotPane
+
+    def __init__(self, link: Link, start: Start, *, ascii: bool = False) -> None:
+        super().__init__(driver_class=SturdyDriver, ansi_color=True)
+        self.ascii = ascii
+        self._palettes = themes.palettes(None if self.no_color else self.console.color_system)
+        self.palette = themes.preferred(self._palettes)
+        self._pacer = Pacer(self.call_later, self._draw)
+        self.sitting = Sitting(link, start, self, self.call_later)
+        self.editor, self.exits = Editor(self, start.opening.model_file), Exits(self)
+        self.parameters, self.extinctions = Parameters(), ExtinctionLog()
+        self.plot = PlotPane(self.sitting)
+        self._messages, self._overlay = Messages(), Overlay("dialog")
+        self.pane: Pane = self.parameters  # the one that has the keys
+        self.zoomed_from: Pane = self.pane
+        self.zoomed = False
+        self.dialog: Dialog | None = None
+        self.plot.show(Sweeps if start.opening.session.sweep else Trajectories)
+
+    def compose(self) -> ComposeResult:
+        yield Status("status")
+        with Horizontal():
+            yield self.parameters
+            with Vertical(id="results"):
+                yield self.plot
+                yield self.extinctions
+        yield Keys("keys")
+        yield self._messages
+        yield self._overlay
+
+    def on_mount(self) -> None:
+        self.sitting.listen()
+        self.set_interval(1, self.editor.check)
+        self._arrange()
+        if not self.is_headless:
+            self._watch_terminal()
+
+    def on_ready(self) -> None:
+        # Slow to import, and not needed until the worker has something to draw.
+        threading.Thread(target=importlib.import_module, args=["plotext"]).start()
+
+    def on_unmount(self) -> None:
+        self.sitting.leave()
+        self.editor.tidy()
+
+    def _watch_terminal(self) -> None:
+        loop = asyncio.get_running_loop()
+        loop.add_signal_handler(signal.SIGHUP, self.call_later, self.exits.hang_up)
+        for number in (signal.SIGTERM, signal.SIGINT):
+            loop.add_signal_handler(number, self.call_later, self.press, "ctrl+c")
+        watch_input(lambda: signal.raise_signal(signal.SIGHUP))
+
+    async def on_event(self, event: events.Event) -> None:
+        # Keys are handled here, each in full before the next. Passed down to widgets, keys
+        # that a slow link delivers together would be taken by whichever had the focus before.
+        if isinstance(event, events.Key):
+            printable = event.is_printable and event.key != "space"
+            self.press(event.character or "" if printable else event.key)
+        elif isinstance(event, events.Paste):
+            if typing := self.dialog.typing if self.dialog else self.parameters.typing:
+                typing.insert(event.text)
+            self.redraw()
+        elif not isinstance(event, events.AppBlur | events.AppFocus):  # these repaint everything
+            await super().on_event(event)
+            if isinstance(event, events.Resize):
+                self.redraw()
+
+    def press(self, key: str) -> None:
+        self._messages.said = []
+        if key == "ctrl+c":
+            self.exits.interrupt()
+        elif dialog := self.dialog:
+            dialog.press(key)
+        elif key in ("pageup", "pagedown") and self._scrolls_plot:
+            self.plot.press(key)
+        elif not self.pane.press(key) and key in BY_KEY:
+            self.perform(BY_KEY[key])
+        self._settle()
+
+    @property
+    def _scrolls_plot(self) -> bool:
+        return self.pane is self.parameters and any(self.plot.view.cursor.more)
+
+    def point(self, canvas: Canvas, act: Callable[[], None]) -> None:
+        """The mouse has been used on a canvas."""
+        if self.dialog and canvas is not self._overlay:
+            return
+        if canvas is not self.parameters:
+            self.parameters.typing = None
+        self.pane = canvas if isinstance(canvas, Pane) else self.pane
+        self._messages.said = []
+        act()
+        self._settle()
+
+    def _settle(self) -> None:
+        if self.dialog and not self.dialog.open:
+            self.dialog = None
+        self.redraw()
+
+    def perform(self, action: Action) -> None:
+        self.dialog = None
+        try:
+            if isinstance(opened := action.run(self), Dialog):
+                self.dialog = opened
+        except EndlingError as error:
+            self.say(str(error), "warning")
+
+    def show(self, tab: type[V]) -> V:
+        self.pane = self.plot if self.zoomed else self.pane
+        return self.plot.show(tab)
+
+    def next_pane(self, by: int) -> None:
+        panes: list[Pane] = [self.parameters, self.plot, self.extinctions]
+        self.pane = panes[(panes.index(self.pane) + by) % len(panes)]
+
+    def next_palette(self) -> None:
+        self.palette = self._palettes[
+            (self._palettes.index(self.palette) + 1) % len(self._palettes)
+        ]
+        themes.remember(self.palette)
+        self.say(f"Colours: {self.palette.name}.")
+        for canvas in self.query(Canvas):
+            canvas.refresh()
+
+    def replay(self, path: int) -> None:
+        self.sitting.send(FindReplay(path))
+        self.plot.show(Trajectories)
+        self.zoomed = False
+
+    def take_up(self, opening: Opening) -> None:
+        try:
+            self.sitting.open(opening)
+        except EndlingError as error:
+            self.say(str(error), "error")
+            if not self.sitting.alive:
+                self.exits.revive()
+            return
+        self.editor.tidy()
+        self.editor.follow(opening.model_file)
+        self.plot.show(Sweeps if opening.session.sweep else Trajectories)
+
+    def say(self, text: str, severity: str = "information") -> None:
+        if (text, severity) not in self._messages.said:
+            self._messages.said.append((text, severity))
+        self.redraw()
+
+    def worker_died(self, reason: str) -> None:
+        self.exits.offer_revival(reason)
+
+    def redraw(self) -> None:
+        self._pacer.now()
+
+    def redraw_later(self) -> None:
+        self._pacer.later()
+
+    def frame(self, width: int, height: int) -> Frame:
+        return Frame(width, height, self.ascii, tints=bool(self.palette.hues))
+
+    def dialog_room(self, dialog: Dialog) -> Frame:
+        width, height = self.size
+        return self.frame(min(dialog.width, width - 2 * (width > 80)), height - 2 * (height > 12))
+
+    def _arrange(self) -> None:
+        width, height = self.size
+        for pane in (self.parameters, self.plot, self.extinctions):
+            pane.display = pane is self.pane or not self.zoomed
+        self.query_one("#results").display = self.plot.display or self.extinctions.display
+        self.parameters.styles.width = width if self.zoomed else min(max(width // 4 + 3, 24), 44)
+        self.extinctions.styles.height = "1fr" if self.zoomed else min(max(height // 4 + 1, 8), 14)
+        rows = len(self._messages.lines(width))
+        self._messages.display = rows > 0
+        self._messages.styles.height = rows
+        self._messages.styles.offset = 0, max(height - 1 - rows, 0)
+        self._overlay.display = self.dialog is not None
+        if self.dialog:
+            room = self.dialog_room(self.dialog)
+            rows = min(len(self.dialog.body(inner(room))) + 2, room.height)
+            styles = self._overlay.styles
+            styles.width, styles.height = room.width, rows
+            styles.offset = (width - room.width) // 2, max((height - rows) // 3, height > rows)
+
+    def _draw(self) -> None:
+        if not self.is_running or not self.screen_stack:
+            return
+        self._arrange()
+        # Just after a change the old results stay a moment, so that the plot does not blink.
+        held = (self.plot, self.extinctions) if self.sitting.just_changed else ()
+        if not held:
+            self.sitting.advice.forget_wants()
+        for canvas in self.query(Canvas):
+            if canvas not in held:
+                canvas.redraw()
+        self.sitting.advice.pursue()
+        if held:
+            self.set_timer(0.1, self.redraw)

@@ -1,0 +1,136 @@
+"""Editing the model's file, and taking it up again whenever it changes."""
+
+import dataclasses
+import os
+import shlex
+import shutil
+import subprocess
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import tomli_w
+from textual.app import SuspendNotSupported
+
+from endling.engine.model.catalogue import builtin, builtin_names, builtin_text
+from endling.engine.model.definition import Model
+from endling.engine.model.reading import read_model
+from endling.engine.text import Table
+from endling.errors import InputError
+from endling.sessions import locations
+from endling.sessions.atomic import unwritable
+from endling.sessions.listing import short_name
+from endling.sessions.targets import read_table
+from endling.tui.app.saving import file_stem
+
+if TYPE_CHECKING:
+    from endling.tui.app.application import Endling
+
+
+def _command() -> list[str]:
+    named = os.environ.get("VISUAL") or os.environ.get("EDITOR")
+    try:
+        words = shlex.split(named or next(filter(shutil.which, ("nano", "vim", "vi")), ""))
+    except ValueError:
+        words = []
+    if not words or not shutil.which(words[0]):
+        problem = f"The editor '{named}' cannot be run" if named else "No editor was found"
+        raise InputError(f"{problem}. Set $EDITOR to one, such as nano.")
+    return words
+
+
+def _text(model: Model) -> str:
+    """An unchanged built-in model keeps its comments."""
+    if model.name in builtin_names() and builtin(model.name).table == model.table:
+        return builtin_text(model.name)
+    return tomli_w.dumps({"name": model.name, **model.table}, multiline_strings=True)
+
+
+class Editor:
+    """The user's own file is edited in place. Any other model is edited as a draft."""
+
+    def __init__(self, app: "Endling", model_file: str | None) -> None:
+        self._app = app
+        self.follow(model_file)
+
+    def follow(self, model_file: str | None) -> None:
+        path = Path(model_file) if model_file else None
+        self._path, self._is_draft, self._broken = path, False, False
+        self._seen, self._table = self._stamp(), self._app.sitting.session.model.table
+
+    def _stamp(self) -> tuple[int, int] | None:
+        try:
+            status = self._path.stat() if self._path else None
+        except OSError:
+            return None
+        return (status.st_mtime_ns, status.st_size) if status else None
+
+    def edit(self) -> None:
+        self._app.sitting.check_changeable()
+        command, path = _command(), self._editable()
+        try:
+            with self._app.suspend():
+                try:
+                    problem = subprocess.call([*command, str(path)]) and "reported a failure"
+                except OSError as error:
+                    problem = f"cannot be run ({error.strerror})"
+        except SuspendNotSupported:
+            raise InputError(f"This terminal cannot hand over. Edit {path} in another.") from None
+        if problem:
+            self._app.say(f"The editor {command[0]} {problem}.", "warning")
+        self._seen = None if self._broken else self._seen
+        self.check()
+
+    def _editable(self) -> Path:
+        path, model = self._path, self._app.sitting.session.model
+        own = path and not self._is_draft and path.suffix.lower() not in (".xml", ".sbml")
+        if path and (own or (self._is_draft and self._broken)) and path.exists():
+            return path
+        if not (path and self._is_draft):
+            path = locations.data_root() / "drafts" / f"{file_stem(model.name)}-{os.getpid()}.toml"
+        try:
+            path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+            path.write_text(_text(model), encoding="utf-8")
+        except OSError as error:
+            raise unwritable(path, error) from None
+        self.follow(str(path))
+        self._is_draft = True
+        return path
+
+    def check(self) -> None:
+        """Reload if the file has changed. An error leaves the last good model running."""
+        stamp, sitting = self._stamp(), self._app.sitting
+        if self._path is None or stamp in (None, self._seen) or not sitting.alive:
+            return
+        self._seen, self._broken = stamp, False
+        try:
+            table = read_table(self._path)
+            if table != self._table:
+                self._reload(table, self._path.name if self._is_draft else short_name(self._path))
+        except InputError as error:
+            self._broken = True
+            self._app.say(f"{error} The last good model goes on; e edits it again.", "error")
+
+    def _reload(self, table: Table, origin: str) -> None:
+        """Run settings stay as they are, except those that the edit itself changed."""
+        sitting, model = self._app.sitting, read_model(table, origin)
+        before, now = self._table.get("run", {}), sitting.session
+        run = {
+            key: value for key, value in table.get("run", {}).items() if before.get(key) != value
+        }
+        fits = now.fit and now.fit.observations.values.keys() <= set(model.outputs)
+        swept = now.sweep and all(axis.name in model.formulas for axis in now.sweep.axes)
+        session = dataclasses.replace(
+            now,
+            model=model,
+            settings=now.settings.changed(run, origin),
+            fit=now.fit if fits else None,
+            sweep=now.sweep if swept else None,
+        )
+        sitting.change(session)
+        self._table = table
+        self._app.say(f"Reloaded {model.name}." + " s saves it with the session." * self._is_draft)
+
+    def tidy(self) -> None:
+        """A draft that runs is in the session. One with an error is left, to be mended."""
+        if self._path and self._is_draft and not self._broken:
+            self._path.unlink(missing_ok=True)

@@ -1,0 +1,143 @@
+"""The Extinction log: the running estimates, above the latest extinctions."""
+
+import math
+
+import numpy as np
+
+from endling.engine.lanes import Floats
+from endling.engine.summary import Summary
+from endling.engine.theory.answers import Exact
+from endling.tui import wording
+from endling.tui.app.box import boxed, inner, titled
+from endling.tui.app.canvas import Canvas
+from endling.tui.app.cursor import Cursor
+from endling.tui.app.sitting import Sitting
+from endling.tui.plots.picture import Frame, Line, Picture, flowed, length, paragraph
+
+_ENTRY = 42
+
+
+def estimate_lines(summary: Summary, exact: Exact | None, until: float, frame: Frame) -> Picture:
+    exact = exact or Exact()
+    risk = wording.estimate(summary.p_extinct, wording.percent)
+    mean = wording.mean_time(summary) if exact.mean_is_finite else "infinite"
+    if summary.paths == 1 and summary.p_extinct and not summary.p_extinct.high:
+        risk = "no"
+    rows = [
+        (wording.risk_label(until), risk, exact.p_extinct, wording.percent),
+        (
+            "median time",
+            wording.median_time(summary, until),
+            exact.log10_median_time,
+            wording.duration,
+        ),
+        ("mean time", mean, exact.log10_mean_time, wording.duration),
+    ]
+    left = max(len(row[0]) for row in rows) + 2 if frame.width > 66 else 0
+    middle = max(len(row[1]) for row in rows) if left else 0
+    lines: Picture = []
+    for label, figure, truth, show in rows:
+        beside = "" if truth is None else f"exact {show(truth, 4)}"
+        if len(label + figure + beside) + 3 > frame.width:
+            label, figure = (
+                label.replace("t = ", ""),
+                figure.replace("% to ", " to ").replace("%)", ")"),
+            )
+        ink = "strong" if figure[0].isdigit() else ""
+        line: Line = [(f"{label} ".ljust(left), "dim"), (figure.ljust(middle), ink)]
+        gap = 3 if length(line) + len(beside) + 3 <= frame.width else 1
+        lines += flowed([line, [(beside, "good")]] if beside else [line], frame.width, gap)
+    if summary.exploded:
+        lines += paragraph(
+            f"{summary.exploded:,} paths exploded past the ceiling", frame.width, "warning"
+        )
+    return lines
+
+
+def _why_empty(sitting: Sitting, summary: Summary) -> str:
+    notes = sitting.exact.notes if sitting.exact else ()
+    return " ".join(["No path died out." if summary.finished else "No extinctions yet.", *notes])
+
+
+class ExtinctionLog(Canvas):
+    def __init__(self) -> None:
+        super().__init__("log")
+        self.cursor = Cursor()
+        self._held: tuple[str, Floats] | None = None  # the list stands still while it is browsed
+        self._rows = 1
+
+    @property
+    def entries(self) -> Floats:
+        sitting = self.app.sitting
+        if self._held and self._held[0] == sitting.fingerprint and self.app.pane is self:
+            return self._held[1]
+        self._held, self.cursor.at = None, 0
+        entries = sitting.summary.recent[::-1] if sitting.summary else np.empty((0, 3))
+        if self.app.pane is self and len(entries):
+            self._held = sitting.fingerprint, entries
+        return entries
+
+    def press(self, key: str) -> bool:
+        entries = self.entries
+        if key == "enter" and len(entries):
+            self.app.replay(int(entries[self.cursor.at, 0]))
+        elif key in ("left", "right"):
+            self.cursor.at += self._rows if key == "right" else -self._rows
+        elif key == "home":
+            self._held = None
+        return self.cursor.press(key, len(entries)) or key in ("enter", "left", "right")
+
+    def clicked(self, target: str) -> None:
+        if target.startswith("path:"):
+            path = int(target[5:])
+            self.cursor.at = int(np.argmax(self.entries[:, 0] == path)) if len(self.entries) else 0
+            self.app.replay(path)
+        else:
+            super().clicked(target)
+
+    def wheel(self, rows: int) -> None:
+        self.press("down" if rows > 0 else "up")
+
+    def picture(self, frame: Frame) -> Picture:
+        sitting, room, focused = self.app.sitting, inner(frame), self.app.pane is self
+        summary, entries, lines = sitting.summary, self.entries, Picture()
+        title = titled("Extinction log")
+        self.cursor.more = False, False
+        if sitting.session.model.extinct is None:
+            words = "This model has no extinct rule, so no path ends early. t sets a threshold."
+            lines = paragraph(words, room.width, "dim")
+        elif summary:
+            lines = estimate_lines(summary, sitting.exact, sitting.session.settings.until, room)
+            lines += [[]] * (room.height > 7)
+            if len(entries):
+                lines += self._list(entries, room.less(len(lines)), focused)
+            elif sitting.has_results:
+                lines += paragraph(_why_empty(sitting, summary), room.width, "dim")
+            of = "" if summary.counted == summary.paths else f" of {summary.paths:,}"
+            title.append((f"from {summary.counted:,}{of} path{'s' * (summary.paths > 1)} ", "dim"))
+        hints = [("enter", "replay"), ("home", "newest")] if focused and len(entries) else []
+        return boxed(lines, frame, title, hints, focused=focused, more=self.cursor.more)
+
+    def _list(self, entries: Floats, room: Frame, focused: bool) -> Picture:
+        """Newest first, down each column in turn."""
+        columns, rows = max(room.width // _ENTRY, 1), max(room.height, 1)
+        self._rows = rows
+        if columns == 1:
+            shown = self.cursor.window(len(entries), rows)
+        else:
+            first = self.cursor.at - self.cursor.at % (rows * columns)
+            shown = range(first, min(first + rows * columns, len(entries)))
+            self.cursor.page, self.cursor.more = (
+                rows * columns,
+                (first > 0, shown.stop < len(entries)),
+            )
+        lines: Picture = [[] for _ in range(rows)]
+        for place, k in enumerate(shown):
+            path, log10_time, peak = entries[k].tolist()
+            here = focused and k == self.cursor.at
+            text = (
+                f"{'▸' if here else ' '}path {int(path):<9,} t = {wording.duration(log10_time):<10}"
+            )
+            text += "" if math.isnan(peak) else f" peak {wording.number(peak)}"
+            lines[place % rows].append((text.ljust(_ENTRY), f"{'cursor' * here} @path:{int(path)}"))
+        return lines

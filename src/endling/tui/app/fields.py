@@ -1,0 +1,207 @@
+"""The rows of the parameter list, and what typing in one or nudging it does to a session."""
+
+import contextlib
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+from endling.engine.methods import METHODS
+from endling.engine.model.definition import Model, Quantity
+from endling.engine.model.expression import Expr, node, number, show
+from endling.engine.settings import METHOD_NAMES
+from endling.errors import InputError
+from endling.sessions.session import Session
+from endling.tui import wording
+from endling.tui.plots.scales import round_step
+
+Section = Literal["parameters", "start", "run"]
+
+_ABOUT = {
+    "paths": "how many paths to run; more of them extend the run",
+    "precision": "stop once the risk is known to within this, such as 0.5%; or off",
+    "until": "the horizon: a time, or inf to wait for every path",
+    "window": "where the plotting grid ends",
+    "extinct": "the quasi-extinction threshold: a number, or a whole rule",
+    "points": "times on the plotting grid",
+    "dt": "the longest step; or auto",
+    "seed": "the same seed gives the same paths",
+    "ceiling": "a path that passes this has exploded",
+}
+
+
+@dataclass(frozen=True)
+class Field:
+    section: Section
+    name: str
+    shown: str
+    text: str  # what editing starts from
+    about: str
+    value: float | None = None
+    range: tuple[float, float] = (-math.inf, math.inf)
+
+
+def fields_of(session: Session, dt: float | None = None) -> list[Field]:
+    """`dt` is the step that the worker chose."""
+    model, settings, method = session.model, session.settings, session.plan.method
+    rows = [_quantity("parameters", model, *each) for each in model.parameters.items()]
+    rows += [_quantity("start", model, *each) for each in model.variables.items()]
+    chosen = f"{method} (auto)" if settings.method == "auto" else method
+    about = f"{METHODS[method].about}. Methods: {', '.join(METHOD_NAMES)}"
+    rows.append(Field("run", "method", chosen, settings.method, about))
+    rule = " ".join(str(model.table.get("extinct", "")).split())
+    for key, about in _ABOUT.items():
+        value = getattr(settings, key, None)
+        if key == "extinct":
+            rows.append(Field("run", key, rule or "never", rule, about))
+        elif value is None:
+            shown = (
+                "off" if key == "precision" else f"{wording.number(dt, 2)} (auto)" if dt else "auto"
+            )
+            rows.append(Field("run", key, shown, "", about, dt if key == "dt" else None))
+        elif key != "window" or settings.until == math.inf:
+            text = wording.percent(value) if key == "precision" else str(value).removesuffix(".0")
+            shown = text if key in ("seed", "precision") else wording.number(value, 6)
+            rows.append(Field("run", key, shown, text, about, value))
+    return rows
+
+
+def _quantity(section: Section, model: Model, label: str, quantity: Quantity) -> Field:
+    text, value = show(quantity.expr), model.fixed.get(label)
+    about = quantity.about or ("starting value" if section == "start" else "")
+    if quantity.expr.op != "number":
+        about = f"{about} = {text}".strip()
+    shown = text if value is None else wording.number(value, 6)
+    return Field(section, label, shown, text, about, value, quantity.range or Field.range)
+
+
+def typed(session: Session, field: Field, text: str) -> Session:
+    text = text.strip()
+    if field.section != "run":
+        return session.changed({field.name: text})
+    if field.name != "extinct":
+        return session.changed(settings={field.name: text})
+    try:
+        level = float(text)
+    except ValueError:
+        return session.changed(extinct="" if text == "never" else text)
+    return _with_threshold(session, level)
+
+
+def _floor_rule(model: Model) -> Expr | None:
+    """The rule, if it is that something falls to a fixed level."""
+    rule = model.extinct
+    falls = rule is not None and rule.op in ("<", "<=", "==") and model.is_constant(rule.args[1])
+    return rule if falls else None
+
+
+def _with_threshold(session: Session, level: float) -> Session:
+    model, rule = session.model, _floor_rule(session.model)
+    if not math.isfinite(level):
+        raise InputError("extinct: the threshold must be a finite number.")
+    if rule is None and model.extinct is not None:
+        raise InputError(
+            "extinct: this rule has no one threshold. "
+            f"Type a rule, such as {show(model.population)} <= 5."
+        )
+    if rule is not None and rule.args[1].label in model.parameters:
+        return session.changed({rule.args[1].label: level})
+    test, watched = (rule.op, rule.args[0]) if rule else ("<=", model.population)
+    return session.changed(extinct=show(node(test.replace("==", "<="), watched, number(level))))
+
+
+def nudged(session: Session, field: Field, steps: int, anchor: float | None) -> Session:
+    """A step is about a tenth of `anchor`, so that a nudge back returns to the same value."""
+    if field.section == "run":
+        return _nudged_setting(session, field, 1 if steps > 0 else -1)
+    if field.value is None:
+        return session.changed({field.name: _scaled_draw(session.model, field, steps)})
+    low, high = field.range
+    step = round_step(max(abs(anchor or 0), 1e-290) / 10) if anchor else 0.1
+    if math.isfinite(high - low) and high > low:
+        step = (
+            round_step((high - low) / 100)
+            if not anchor
+            else min(2 * step, round_step((high - low) / 100))
+        )
+
+    def moved(step: float) -> Session:
+        assert field.value is not None
+        value = field.value + steps * step
+        value = min(max(0 if abs(value) < 1e-9 * step else float(f"{value:.12g}"), low), high)
+        if value == field.value:
+            raise InputError(f"{field.name} is at the end of its range.")
+        return session.changed({field.name: value})
+
+    whole = field.value.is_integer()
+    if whole and field.name in session.model.counts:
+        step = max(step, 1)
+    if whole and step < 1:  # only the model knows whether this must stay whole
+        with contextlib.suppress(InputError):
+            return moved(step)
+        step = 1
+    return moved(step)
+
+
+def _scaled_draw(model: Model, field: Field, steps: int) -> str:
+    expr = model.formulas[field.name]
+    if expr.op != "uniform" or any(arg.op != "number" for arg in expr.args):
+        raise InputError(f"{field.name} is drawn anew for each path. Press enter to edit it.")
+    ends = (number(float(f"{arg.value * 1.1**steps:.3g}")) for arg in expr.args)
+    return show(node("uniform", *ends))
+
+
+def _next_round(value: float, direction: int) -> float:
+    """The neighbour among 1, 2, 5, 10, 20..."""
+    above = round_step(value * 1.0001)
+    below = max(
+        each for k in (1.0001, 2.0002, 2.5003) if (each := round_step(value / k)) < value * 0.99999
+    )
+    return float(f"{above if direction > 0 else below:.3g}")
+
+
+def _nudged_setting(session: Session, field: Field, direction: int) -> Session:
+    key, value, model = field.name, field.value, session.model
+    if key == "method":
+        at = METHOD_NAMES.index(session.settings.method)
+        for k in range(1, len(METHOD_NAMES)):
+            method = METHOD_NAMES[(at + k * direction) % len(METHOD_NAMES)]
+            with contextlib.suppress(InputError):
+                changed = session.changed(settings={key: method})
+                if changed.plan.method != session.plan.method:
+                    return changed
+        raise InputError("No other method can run this model.")
+    if key == "extinct" and (rule := _floor_rule(model)):
+        level = float(model.scope()(rule.args[1]))
+        small = 0 < level < 1 or level > 20 or (level == 1 and not model.counts)
+        if level <= 0 and direction < 0 and not model.signed:
+            raise InputError("The threshold is already 0.")
+        return _with_threshold(
+            session, _next_round(level, direction) if small else level + direction
+        )
+    if key == "precision" and value is None:
+        value = 0.01
+    elif value is None:
+        raise InputError(f"{key} has no value to nudge. Press enter to type one.")
+    elif value == math.inf:
+        if direction > 0:
+            raise InputError("until is already inf.")
+        value = session.settings.span
+    elif key == "seed":
+        value += direction
+    elif key == "points":
+        value = _next_round(value - 1, direction) + 1
+    else:
+        value = _next_round(value, direction)
+    return session.changed(settings={key: value})
+
+
+def slider_share(field: Field, anchor: float | None) -> float | None:
+    """Where the value stands in its range. With no range, `anchor` is in the middle."""
+    if field.section == "run" or field.value is None:
+        return None
+    low, high = field.range
+    if math.isfinite(high - low):
+        return (field.value - low) / (high - low) if high > low else None
+    if not anchor:
+        return 0.5 + math.atan(field.value) / math.pi if low < 0 else 1 - 1 / (1 + abs(field.value))
+    return 0.5 + math.atan(min(max(2 * (field.value - anchor) / abs(anchor), -1e9), 1e9)) / math.pi

@@ -1,0 +1,99 @@
+"""Picking another model, preset or session, with a preview of each."""
+
+import dataclasses
+import functools
+import time
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from endling.engine.model.catalogue import builtin, builtin_names
+from endling.errors import InputError
+from endling.sessions.listing import Listed, list_sessions
+from endling.sessions.messages import Opening
+from endling.sessions.session import Session
+from endling.sessions.targets import load_target
+from endling.tui import wording
+from endling.tui.app.dialogs import Option, Picker
+from endling.tui.app.model_text import model_lines
+from endling.tui.plots.picture import Picture, paragraph
+
+if TYPE_CHECKING:
+    from endling.tui.app.application import Endling
+
+_MOST_FILES = 200
+
+
+def model_picker(app: "Endling") -> Picker:
+    """The present model's presets come first. Pins are kept, to compare across models."""
+    now = app.sitting.session
+
+    def option(label: str, name: str | None, preset: str | None) -> Option:
+        def session() -> Session:
+            base = dataclasses.replace(Session.of(builtin(name)), pins=now.pins) if name else now
+            return base.changed(preset=preset)
+
+        def choose() -> None:
+            app.sitting.change(session())
+            if name:
+                app.editor.follow(None)
+
+        detail = "preset" * bool(preset)
+        return Option(label, choose, detail, lambda width: model_lines(session().model, width))
+
+    options = [option(f"{now.model.name}: {each}", None, each) for each in now.model.presets]
+    for name in builtin_names():
+        options.append(option(name, name, None))
+        presets = builtin(name).presets if name != now.model.name else []
+        options += [option(f"{name}: {each}", name, each) for each in presets]
+    return Picker("Models and presets", options)
+
+
+def _preview(target: str, listed: Listed | None, width: int) -> Picture:
+    session = load_target(target).session
+    if listed is None:
+        return model_lines(session.model, width)
+    state = listed.status + f" at {int(100 * listed.progress)}%" * (listed.status != "finished")
+    lines = paragraph(
+        f"{state}, saved {wording.wait(max(time.time() - listed.modified, 0))} ago", width, "good"
+    )
+    facts = [f"{session.plan.paths:,} paths by {session.plan.method}"]
+    if listed.p_extinct is not None and session.model.extinct:
+        facts.append(
+            f"{wording.risk_label(session.settings.until)}: {wording.percent(listed.p_extinct)}"
+        )
+    if session.sweep:
+        facts.append(f"a sweep of {' and '.join(axis.name for axis in session.sweep.axes)}")
+    facts += [f"pins: {len(session.pins)}"] * bool(session.pins)
+    facts += [f"fitted to {session.fit.observations.source}"] if session.fit else []
+    values = session.described()
+    shown = list({**session.model.parameters, **session.model.variables})[:24]
+    facts.append(", ".join(f"{label}={values[label]}" for label in shown))
+    return [*lines, *paragraph("\n".join(facts), width), [], *model_lines(session.model, width)]
+
+
+def session_picker(app: "Endling") -> Picker:
+    def option(label: str, target: str, listed: Listed | None = None) -> Option:
+        detail = listed.status if listed else "file"
+        preview = functools.partial(_preview, target, listed)
+        return Option(label, lambda: _open(app, load_target(target)), detail, preview)
+
+    sessions = list_sessions()
+    known = {each.path for each in sessions}
+    here = Path(app.sitting.path).resolve() if app.sitting.path else None
+    options = [option(each.target, str(each.path), each) for each in sessions if each.path != here]
+    files = sorted(path for end in ("toml", "xml", "sbml") for path in Path().glob(f"*.{end}"))
+    files = [p for p in files if p.resolve() not in known and p.name != "pyproject.toml"]
+    options += [option(path.name, f"./{path}") for path in files[:_MOST_FILES]]
+    prompt = "type to search, or the path of a session, model or SBML file"
+    return Picker("Open", options, prompt, lambda text: option(text, text))
+
+
+def _open(app: "Endling", opening: Opening) -> None:
+    opening.session.plan  # noqa: B018  (refuse it while the present run still goes on)
+    path = app.sitting.path
+    if path and opening.source and Path(path).resolve() == Path(opening.source).resolve():
+        raise InputError("That session is the one that is open.")
+    if app.sitting.headless:  # someone's command goes on without us
+        app.take_up(opening)
+    else:
+        app.exits.stop_then(lambda: app.take_up(opening))

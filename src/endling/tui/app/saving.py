@@ -1,0 +1,131 @@
+"""Saving the session under a name, and exporting its results."""
+
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from endling.errors import InputError
+from endling.sessions import locations
+from endling.sessions.atomic import check_writable
+from endling.sessions.listing import short_name
+from endling.sessions.messages import Saved
+from endling.sessions.questions import Answer, ExportOrder
+from endling.sessions.targets import session_path
+from endling.tui.app.dialogs import Blank, Choice, Form
+from endling.tui.app.views.fit import Fits
+from endling.tui.app.views.sweep import Sweeps
+
+if TYPE_CHECKING:
+    from endling.tui.app.application import Endling
+
+
+def _own_name(app: "Endling") -> str | None:
+    path = app.sitting.path
+    return short_name(Path(path)) if path and not locations.is_unnamed(Path(path)) else None
+
+
+def file_stem(name: str) -> str:
+    return re.sub(r"[^\w-]+", "-", name).strip("-")[:60] or "model"
+
+
+def _free_name(stem: str, ending: str) -> str:
+    names = (f"{stem}{f'-{k}' * (k > 1)}{ending}" for k in range(1, 10_000))
+    return next(name for name in names if not Path(name).exists())
+
+
+def _located(text: str, locate: Callable[[str], Path]) -> Path:
+    try:
+        return locate(text)
+    except InputError:
+        raise
+    except (OSError, ValueError, RuntimeError) as error:
+        raise InputError(f"{text:.200}: is not a usable path ({error}).") from None
+
+
+def save_form(app: "Endling") -> Form:
+    def save(path: Path, force: bool) -> None:
+        def saved(reply: Saved) -> None:
+            if reply.taken:
+                answers = {("y", "replace it"): lambda: save(path, True), ("n", "rename"): again}
+                app.dialog = Choice("Replace?", f"{short_name(path)} holds other work.", answers)
+            elif reply.error:
+                form.problem = reply.error
+                again()
+            else:
+                app.say(f"Saved as {short_name(Path(reply.path or path))}.")
+
+        app.sitting.save(saved, path, force)
+
+    def again() -> None:
+        form.open, app.dialog = True, form
+
+    def submit(values: dict[str, str]) -> None:
+        if not values["file"]:
+            raise InputError("Give the session a name.")
+        save(_located(values["file"], session_path), False)
+
+    app.sitting.check_changeable()
+    name = _own_name(app) or _free_name(file_stem(app.sitting.session.model.name), ".toml")
+    about = "The session is kept here from now on, with its checkpoint beside it."
+    form = Form("Save", [Blank("file", about, name, is_path=True)], "save", submit)
+    return form
+
+
+def _output(text: str) -> Path:
+    path = Path(text).expanduser().absolute()
+    check_writable(path)
+    return path
+
+
+def export_form(app: "Endling") -> Form:
+    """For the sweep or the fit while its tab is shown, and otherwise for the run."""
+    sitting, view = app.sitting, app.plot.view
+    session = sitting.session
+    what = "sweep" if isinstance(view, Sweeps) and session.sweep else "run"
+    what = "fit" if isinstance(view, Fits) and session.fit else what
+
+    def export(files: dict[str, Path]) -> None:
+        def done(answer: Answer) -> None:
+            sitting.exporter.stop()
+            if answer.error:
+                app.say(answer.error, "error")
+            else:
+                app.say(f"Wrote {', '.join(map(short_name, files.values()))}.")
+                for warning in answer.value:
+                    app.say(warning, "warning")
+
+        def saved(reply: Saved) -> None:
+            if reply.error or not reply.path:
+                app.say(reply.error or "There is nothing to export yet.", "error")
+            else:
+                names = {kind: str(path) for kind, path in files.items()}
+                sitting.exporter.ask(ExportOrder(reply.path, names, what), done)
+
+        sitting.save(saved)
+        app.say("Exporting…")
+
+    def submit(values: dict[str, str]) -> None:
+        files = {kind: _located(name, _output) for kind, name in values.items() if name}
+        if not files:
+            raise InputError("Name at least one file.")
+        if there := [short_name(path) for path in files.values() if path.exists()]:
+            answers = {("y", "replace"): lambda: export(files)}
+            app.dialog = Choice("Replace?", f"Already there: {', '.join(there)}.", answers)
+        else:
+            export(files)
+
+    if sitting.exporter.busy:
+        raise InputError("The last export is still being written.")
+    stem = (_own_name(app) or file_stem(session.model.name)).removesuffix(".toml")
+    stem += "" if what == "run" else f"-{what}"
+    lines = [
+        ("summary", "A tidy CSV table, with intervals.", _free_name(f"{stem}-summary", ".csv")),
+        ("plot", "A figure: .png, .svg or .pdf.", _free_name(stem, ".png")),
+        ("times", "A CSV table with a row for each path.", _free_name(f"{stem}-times", ".csv")),
+    ]
+    blanks = [
+        Blank(kind, f"{about} Leave it empty to go without.", name, "none", is_path=True)
+        for kind, about, name in lines[: 3 if what == "run" else 2]
+    ]
+    return Form(f"Export the {what}", blanks, "write", submit)

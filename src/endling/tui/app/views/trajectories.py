@@ -1,0 +1,88 @@
+"""The Trajectories tab: the ensemble against time, or one path again."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from endling.engine.lanes import Floats
+from endling.engine.model.definition import Model
+from endling.engine.single_paths import largest_gaps
+from endling.engine.summary import Summary
+from endling.tui import wording
+from endling.tui.app.box import Hint
+from endling.tui.app.dialogs import Checklist, Dialog
+from endling.tui.app.views.view import View
+from endling.tui.plots.picture import SERIES, Frame, Picture, notice
+from endling.tui.plots.trajectories import ensemble_picture, path_picture
+
+
+def main_outputs(model: Model) -> list[str]:
+    """The variables. Where they are indexed, the totals that the model defines from them."""
+    indexed = any(each.family for each in model.variables.values())
+    totals = [each for each in model.outputs if each in model.defines and each[-1].isdigit()]
+    if indexed and totals and len(model.variables) > 3:
+        return totals[:4]
+    return list(model.variables)[:4]
+
+
+def _gap(summary: Summary, outputs: Sequence[str], ode: Mapping[str, Floats]) -> str:
+    paths = {label: summary.samples[summary.outputs.index(label)] for label in outputs}
+    gaps = {
+        label: np.fmax.reduce(largest_gaps(paths[label], ode[label]), initial=-1)
+        for label in outputs
+    }
+    label = max(gaps, key=gaps.__getitem__)
+    where = f" in {label}" * (len(outputs) > 1)
+    return f"largest gap from ODE {wording.number(gaps[label], 3)}{where}" * bool(gaps[label] >= 0)
+
+
+class Trajectories(View):
+    title = "Trajectories"
+    _chosen: Sequence[str] = ()
+
+    @property
+    def outputs(self) -> list[str]:
+        model = self.sitting.session.model
+        return [each for each in self._chosen if each in model.outputs] or main_outputs(model)
+
+    @property
+    def hints(self) -> Sequence[Hint]:
+        back = [("esc", "ensemble")] * bool(self.sitting.replay)
+        return [*back, self.log_hint, ("v", "variables")]
+
+    def choose(self) -> Dialog:
+        def done(names: list[str]) -> None:
+            self._chosen = names
+
+        outputs = self.sitting.session.model.outputs
+        return Checklist("Plot against time", outputs, self.outputs, range(1, SERIES + 1), done)
+
+    def picture(self, frame: Frame) -> Picture:
+        sitting, outputs = self.sitting, self.outputs
+        summary, session = sitting.summary, sitting.session
+        if replay := sitting.replay:
+            fate = "extinct at" if replay.extinct else "until"
+            note = f"path {replay.path:,}, {fate} t = {wording.number(replay.times[-1])}"
+            values = {label: replay.values[label] for label in outputs}
+            return path_picture(replay.times, values, frame, log=self.log, note=note)
+        if session.plan.logarithmic:
+            answer = sitting.ask("samples")
+            if answer is None or answer.error:
+                waiting = "The ladder draws times without paths. Running a few by ssa…"
+                return notice((answer and answer.error) or waiting, frame)
+            label = "ssa paths, apart from the ladder's times"
+            return ensemble_picture(answer.value, outputs, frame, log=self.log, only_paths=label)
+        if summary is None or not sitting.has_results:
+            return self.waiting(frame)
+        limited = not (session.model.step or session.plan.deterministic)
+        answer = sitting.ask("ode") if limited else None
+        ode = answer.value if answer else None
+        return ensemble_picture(
+            summary,
+            outputs,
+            frame,
+            log=self.log,
+            ode=ode,
+            observations=session.fit.observations if session.fit else None,
+            note=_gap(summary, outputs, ode) if ode else "",
+        )

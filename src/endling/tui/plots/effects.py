@@ -1,0 +1,39 @@
+"""Sensitivity: one bar a parameter, from a line at no change."""
+
+from collections.abc import Callable, Sequence
+
+from endling.engine.estimates import Estimate
+from endling.sessions.messages import Effect
+from endling.tui.plots.picture import Frame, Picture, fitted
+
+
+def effects_picture(
+    effects: Sequence[Effect], frame: Frame, show: Callable[[Estimate], str]
+) -> Picture:
+    names = [f"{each.name} {each.low} to {each.high}" for each in effects]
+    figures = [show(each.change) for each in effects]
+    left = min(max(map(len, names), default=0), frame.width // 3)
+    right = max(map(len, figures), default=0)
+    stacked = frame.width - left - right < 24  # then each bar has a line to itself
+    half = max((frame.width - (1 if stacked else left + right + 3)) // 2, 1)
+    reach = max((max(-each.change.low, each.change.high) for each in effects), default=0) or 1
+    bar, whisker, wall = "#-|" if frame.ascii else "█─│"
+    lines: Picture = []
+    for effect, name, figure in zip(effects, names, figures, strict=True):
+        change = effect.change
+        value, low, high = (
+            round(half * each / reach) for each in (change.value, change.low, change.high)
+        )
+        cells = dict.fromkeys(range(min(value, 0), max(value, 0) + 1), bar)
+        cells |= {k: whisker for k in range(low, high + 1) if k != value or k not in cells}
+        cells[0] = wall
+        drawn = "".join(cells.get(k, " ") for k in range(-half, half + 1))
+        ink = "dim" if change.low <= 0 <= change.high else "line1" if value > 0 else "line0"
+        if stacked:
+            lines += [
+                [(fitted(name, frame.width - right - 1), ""), (f" {figure}", "")],
+                [(drawn, ink)],
+            ]
+        else:
+            lines.append([(fitted(name, left), ""), (f" {drawn} ", ink), (figure, "")])
+    return lines

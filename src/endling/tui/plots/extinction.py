@@ -1,0 +1,67 @@
+"""When paths die out, and how large the others end."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from endling.engine.lanes import Floats
+from endling.engine.summary import Histogram, Summary
+from endling.engine.theory.answers import Exact
+from endling.sessions.session import Pin
+from endling.tui import wording
+from endling.tui.plots.chart import chart
+from endling.tui.plots.layers import Band, Bars, Curve, Layer
+from endling.tui.plots.picture import Frame, Picture, series
+from endling.tui.plots.scales import Axis
+
+
+def _curve(result: Summary | Pin, log_time: bool) -> tuple[Floats, Floats]:
+    """Times or their log10, and the rows (value, low, high)."""
+    if not log_time:
+        return result.grid, result.survival.T
+    if len(result.log10_survival) > 1:
+        return result.log10_survival[:, 0], result.log10_survival[:, 1:].T
+    return np.log10(result.grid[1:]), result.survival[1:].T
+
+
+def pin_ink(number: int) -> str:
+    return series("line", 1 + (number - 1) % 5)
+
+
+def survival_picture(
+    summary: Summary, exact: Exact | None, pins: Sequence[Pin], frame: Frame, *, log_time: bool
+) -> Picture:
+    times, (alive, low, high) = _curve(summary, log_time)
+    layers: list[Layer] = [Band(times, low, high, 0, "95% interval")]
+    for k, pin in enumerate(pins, 1):
+        when, (share, *_) = _curve(pin, log_time)
+        layers.append(
+            Curve(when, share, pin_ink(k), "fine", tag=f"pin {k}", tag_at=1 - 0.15 * (k % 6))
+        )
+    layers.append(Curve(times, alive, "line0", "bold", "simulated"))
+    if exact and log_time and exact.log10_survival is not None:
+        when, share = exact.log10_survival.T
+        layers.append(Curve(when, share, "exact", "dashed", "exact", leads=False))
+    elif exact and not log_time and exact.survival is not None:
+        layers.append(Curve(summary.grid, exact.survival, "exact", "dashed", "exact", leads=False))
+    x = Axis("t", "log10" if log_time else "linear", tight=True)
+    return chart(layers, x, Axis("still alive", include=(0, 1), show=wording.percent), frame)
+
+
+def times_picture(times: Histogram, counted: int, frame: Frame, note: str) -> Picture:
+    y = Axis("share of paths", include=(0,), show=wording.percent)
+    bars = Bars(times.edges, times.counts / counted)
+    return chart([bars], Axis("time of extinction", "log10", tight=True), y, frame, note)
+
+
+def sizes_picture(sizes: Histogram, label: str, frame: Frame) -> Picture:
+    y = Axis("final size: share of paths", include=(0,), show=wording.percent)
+    bars = Bars(sizes.edges, sizes.counts / sizes.counts.sum())
+    return chart([bars], Axis(label, tight=True), y, frame)
+
+
+def qsd_picture(levels: Floats, chances: Floats, label: str, frame: Frame) -> Picture:
+    y = Axis("quasi-stationary distribution", include=(0,), show=wording.percent)
+    middles = (levels[:-1] + levels[1:]) / 2
+    bars = Bars(np.r_[levels[0] - 0.5, middles, levels[-1] + 0.5], chances)
+    return chart([bars], Axis(label, tight=True, whole=True), y, frame)

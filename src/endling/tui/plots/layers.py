@@ -1,0 +1,208 @@
+"""The things that a chart is made of, and the cells that they are drawn on."""
+
+import itertools
+from dataclasses import dataclass
+from typing import Literal, Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from endling.engine.lanes import Floats
+from endling.engine.text import printable
+from endling.tui.plots.picture import Frame, Line, Picture, fitted, length, series
+from endling.tui.plots.scales import Scale
+from endling.tui.plots.tracing import trace
+
+Extent = tuple[list[ArrayLike], list[ArrayLike]]
+
+_EIGHTHS = " ▁▂▃▄▅▆▇█"
+_ASCII_EIGHTHS = " __..==##"
+
+
+class Cells:
+    def __init__(self, frame: Frame, x: Scale, y: Scale) -> None:
+        self.frame, self.x, self.y = frame, x, y
+        shape = (frame.height, frame.width)
+        self.glyphs = np.full(shape, " ")
+        self.inks, self.shades = np.full(shape, "", object), np.full(shape, "", object)
+        self._written = np.zeros(shape, bool)
+
+    def columns(self, shares: Floats) -> NDArray[np.int64]:
+        return np.floor(0.5 + shares * (self.frame.width - 1)).astype(np.int64)
+
+    def rows(self, shares: Floats) -> NDArray[np.int64]:
+        top = self.frame.height - 1
+        return top - np.floor(0.499 + shares * top).astype(np.int64)
+
+    def write(self, text: str, row: int, last: int, ink: str) -> None:
+        """Words that end at a column, on the nearest row where no others stand."""
+        text = "".join(c if length([(c, "")]) == 1 else "?" for c in text)[: self.frame.width]
+        first = max(last + 1 - len(text), 0)
+        span = slice(first, first + len(text))
+        for near in (row - 1, row + 1, row, row - 2, row + 2, row - 3, row + 3):
+            if 0 <= near < self.frame.height and not self._written[near, span].any():
+                self.glyphs[near, span], self.inks[near, span] = list(text), ink
+                self._written[near, span] = True
+                return
+
+    def lines(self) -> Picture:
+        return [
+            _merged(*row) for row in zip(self.glyphs.tolist(), self.inks, self.shades, strict=True)
+        ]
+
+
+def _merged(glyphs: list[str], inks: NDArray[np.object_], shades: NDArray[np.object_]) -> Line:
+    # A blank takes its neighbour's ink, which spares a slow link many changes of colour.
+    carried = itertools.accumulate(map(str, inks), lambda before, ink: ink or before)
+    cells = zip(glyphs, carried, shades, strict=True)
+    runs = itertools.groupby(cells, lambda cell: f"{cell[1]} {cell[2]}".strip())
+    return [("".join(cell[0] for cell in run), ink) for ink, run in runs]
+
+
+class Layer(Protocol):
+    def extent(self) -> Extent:
+        """The x and y values that the axes must reach."""
+
+    def draw(self, cells: Cells) -> None: ...
+
+    def key(self, frame: Frame) -> Line:
+        """Its entry in the legend, if it has one."""
+
+
+def _key(sample: str, ink: str, label: str) -> Line:
+    return [(sample, ink), (f" {printable(label)}", "dim")] if label else []
+
+
+@dataclass(frozen=True)
+class Curve:
+    x: Floats
+    y: Floats
+    ink: str
+    pen: Literal["fine", "bold", "dashed"] = "bold"
+    label: str = ""  # in the legend
+    tag: str = ""  # beside the curve, so that colour is not all that tells curves apart
+    tag_at: float = 1.0
+    leads: bool = True  # the axes stretch to hold it
+
+    def extent(self) -> Extent:
+        return ([self.x], [self.y]) if self.leads else ([], [])
+
+    def _marker(self, frame: Frame) -> tuple[str, str]:
+        if self.pen == "dashed" and not frame.tints:
+            return "-", "--"
+        if frame.ascii:
+            return {"fine": (".", ".."), "bold": ("*", "**"), "dashed": ("-", "--")}[self.pen]
+        return {"fine": ("braille", "⠤⠒"), "bold": ("hd", "▄▀"), "dashed": ("braille", "⠒ ⠒")}[
+            self.pen
+        ]
+
+    def draw(self, cells: Cells) -> None:
+        frame = cells.frame
+        x, y = cells.x.shares(self.x, clip=False), cells.y.shares(self.y, clip=self.leads)
+        glyphs = trace(x, y, self._marker(frame)[0], frame.width, frame.height)
+        drawn = (glyphs != " ") & (glyphs != "⠀")
+        if self.pen == "dashed":
+            drawn &= np.arange(frame.width) % 4 < 2
+        cells.glyphs[drawn], cells.inks[drawn] = glyphs[drawn], self.ink
+
+    def draw_tag(self, cells: Cells) -> None:
+        x, y = cells.x.shares(self.x, clip=False), cells.y.shares(self.y, clip=self.leads)
+        known = np.flatnonzero(np.isfinite(x + y))
+        if self.tag and known.size:
+            at = known[[round(self.tag_at * (known.size - 1))]]
+            text = fitted(self.tag, 16).rstrip()
+            cells.write(text, cells.rows(y[at])[0], cells.columns(x[at])[0], f"{self.ink} strong")
+
+    def key(self, frame: Frame) -> Line:
+        return _key(self._marker(frame)[1], self.ink, self.label)
+
+
+@dataclass(frozen=True)
+class Band:
+    x: Floats
+    low: Floats
+    high: Floats
+    position: int = 0  # among the series, for its colour
+    label: str = ""
+
+    def extent(self) -> Extent:
+        return [self.x], [self.low, self.high]
+
+    def draw(self, cells: Cells) -> None:
+        x, frame = cells.x.shares(self.x, clip=False), cells.frame
+        shown = np.isfinite(x)
+        if not shown.any():
+            return
+        along = np.linspace(0, 1, frame.width)
+        low, high = (
+            np.interp(along, x[shown], cells.y.shares(edge)[shown], np.nan, np.nan)
+            for edge in (self.low, self.high)
+        )
+        levels = np.linspace(1, 0, frame.height)[:, None]
+        inside = (low <= levels) & (levels <= high) & (high - low > 0.5 / frame.height)
+        if frame.tints:
+            cells.shades[inside] = series("band", self.position)
+        else:
+            cells.glyphs[inside] = ":" if frame.ascii else "░"
+            cells.inks[inside] = series("faint", self.position)
+
+    def key(self, frame: Frame) -> Line:
+        if frame.tints:
+            return _key("  ", series("band", self.position), self.label)
+        return _key("::" if frame.ascii else "░░", series("faint", self.position), self.label)
+
+
+@dataclass(frozen=True)
+class Marks:
+    x: Floats
+    y: Floats
+    ink: str
+    glyphs: str = "●o"  # the second is for ASCII
+    label: str = ""
+    interval: tuple[Floats, Floats] | None = None
+    leads: bool = True
+
+    def extent(self) -> Extent:
+        return ([self.x], [self.y, *(self.interval or ())]) if self.leads else ([], [])
+
+    def draw(self, cells: Cells) -> None:
+        x, y = cells.x.shares(self.x, clip=False), cells.y.shares(self.y, clip=self.leads)
+        known = np.isfinite(x + y)
+        columns, rows = cells.columns(x[known]), cells.rows(y[known])
+        if self.interval:
+            ends = (cells.y.shares(end) for end in self.interval)
+            lows, highs = (cells.rows(np.where(np.isnan(end), y, end)[known]) for end in ends)
+            for column, low, high in zip(columns, lows, highs, strict=True):
+                cells.glyphs[high : low + 1, column] = "|" if cells.frame.ascii else "│"
+                cells.inks[high : low + 1, column] = self.ink
+        cells.glyphs[rows, columns] = self.glyphs[cells.frame.ascii]
+        cells.inks[rows, columns] = self.ink
+
+    def key(self, frame: Frame) -> Line:
+        return _key(self.glyphs[frame.ascii], self.ink, self.label)
+
+
+@dataclass(frozen=True)
+class Bars:
+    edges: Floats
+    heights: Floats
+    ink: str = "line0"
+    label: str = ""
+
+    def extent(self) -> Extent:
+        return [self.edges], [self.heights]
+
+    def draw(self, cells: Cells) -> None:
+        frame, edges = cells.frame, cells.x.shares(self.edges)
+        tops = cells.y.shares(self.heights) * (frame.height - 1) + 0.5
+        eighths = np.where(self.heights > 0, np.maximum(np.round(8 * np.nan_to_num(tops)), 1), 0)
+        bins = np.searchsorted(edges[1:-1], along := np.linspace(0, 1, frame.width), side="right")
+        tall = np.where((edges[0] <= along) & (along <= edges[-1]), eighths[bins], 0)
+        # A bar that is narrower than a column must not be lost.
+        np.maximum.at(tall, cells.columns((edges[:-1] + edges[1:]) / 2), eighths)
+        filled = np.clip(tall - 8 * np.arange(frame.height)[::-1, None], 0, 8).astype(int)
+        glyphs = np.array(list(_ASCII_EIGHTHS if frame.ascii else _EIGHTHS))[filled]
+        cells.glyphs[filled > 0], cells.inks[filled > 0] = glyphs[filled > 0], self.ink
+
+    def key(self, frame: Frame) -> Line:
+        return _key("#" if frame.ascii else "▇", self.ink, self.label)

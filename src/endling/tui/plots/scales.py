@@ -1,0 +1,109 @@
+"""Axes. All cleaning, clipping, taking of logarithms and choosing of ticks happens here."""
+
+import itertools
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from endling.engine.lanes import Floats
+from endling.tui import wording
+
+_HUGE = 1e300  # so that the distance between two values is a float too
+
+
+@dataclass(frozen=True)
+class Axis:
+    label: str = ""
+    kind: Literal["linear", "log", "log10"] = "linear"  # log10: the data are logarithms already
+    include: tuple[float, ...] = ()  # values to show, besides the data
+    show: Callable[[float, int], str] = wording.number
+    tight: bool = False  # end at the data, not at the next round number
+    whole: bool = False
+
+
+@dataclass(frozen=True)
+class Scale:
+    axis: Axis
+    low: float
+    high: float
+    ticks: tuple[tuple[float, str], ...]  # (share of the way along, label)
+
+    def shares(self, values: ArrayLike, clip: bool = True) -> Floats:
+        """How far along each value is, from 0 to 1. NaN if it cannot be shown."""
+        shares = (_transformed(self.axis, values) - self.low) / (self.high - self.low)
+        outside = (shares < -1e-9) | (shares > 1 + 1e-9)
+        return np.where(outside & (not clip), np.nan, np.clip(shares, 0, 1))
+
+
+def _transformed(axis: Axis, values: ArrayLike) -> Floats:
+    array = np.atleast_1d(np.asarray(values, float))
+    array = np.where(array == np.inf, np.nan, np.clip(array, -_HUGE, _HUGE))
+    with np.errstate(all="ignore"):
+        logs: Floats = np.log10(np.maximum(array, 0))
+    return logs if axis.kind == "log" else np.where(array == -_HUGE, -np.inf, array)
+
+
+def round_step(least: float) -> float:
+    """The smallest of 1, 2, 5, 10, 20... times a power of ten that is at least this."""
+    decade = 10.0 ** math.floor(math.log10(least))
+    return next(k * decade for k in (1, 2, 5, 10) if k * decade >= least * (1 - 1e-9))
+
+
+def make_scale(axis: Axis, data: Sequence[ArrayLike], most_ticks: int) -> Scale:
+    parts = [_transformed(axis, each).ravel() for each in (*data, axis.include)]
+    values = np.concatenate(parts)
+    values = values[np.isfinite(values)]
+    low, high = (float(values.min()), float(values.max())) if values.size else (0.0, 1.0)
+    if high - low <= max(1e-9 * abs(high), 1 / _HUGE):
+        pad = 0.1 * abs(high) if axis.kind == "linear" and abs(high) > 1e-290 else 1.0
+        low, high = (low - pad if low or axis.kind != "linear" else low), high + pad
+    most_ticks = max(most_ticks, 2)
+    if axis.kind == "linear":
+        step = round_step((high - low) / most_ticks)
+        step = max(step, 1) if axis.whole else step
+        if not axis.tight:
+            # Finer than the ticks, so that little of a small plot is left empty.
+            grain = round_step(step / 2.5)
+            low, high = (
+                grain * math.floor(low / grain + 1e-9),
+                grain * math.ceil(high / grain - 1e-9),
+            )
+        places = _multiples(low, high, step)
+        labels = _told_apart(places, axis.show)
+    else:
+        if not axis.tight:
+            low, high = low - 0.02 * (high - low), high + 0.02 * (high - low)
+        places = _log_places(low, high, most_ticks)
+        labels = _told_apart(places, wording.duration)
+    shares = [min(max((place - low) / (high - low), 0), 1) for place in places]
+    return Scale(axis, low, high, tuple(zip(shares, labels, strict=True)))
+
+
+def _multiples(low: float, high: float, step: float) -> list[float]:
+    first, last = math.ceil(low / step - 1e-9), math.floor(high / step + 1e-9)
+    return [float(f"{k * step:.12g}") for k in range(first, last + 1)]
+
+
+def _log_places(low: float, high: float, most: int) -> list[float]:
+    if high - low < 1:
+        decade = math.floor(low)
+        ends = 10 ** (low - decade), 10 ** (high - decade)
+        step = round_step((ends[1] - ends[0]) / most)
+        return [decade + math.log10(each) for each in _multiples(*ends, step)]
+    if 3 * (high - low) <= most + 2:
+        decades = range(math.floor(low), math.ceil(high) + 1)
+        places = (d + math.log10(k) for d, k in itertools.product(decades, (1, 2, 5)))
+        return [place for place in places if low - 1e-9 <= place <= high + 1e-9]
+    return _multiples(low, high, max(round_step((high - low) / most), 1))
+
+
+def _told_apart(places: list[float], show: Callable[[float, int], str]) -> list[str]:
+    for digits in range(4, 13):
+        labels = [show(place, digits) for place in places]
+        if len(set(labels)) == len(labels):
+            break
+    return labels
