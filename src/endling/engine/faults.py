@@ -13,6 +13,7 @@ from endling.engine.model.expression import DRAWS, Expr, has_draw, show, walk
 from endling.engine.model.values import DRAW_RULES, breach, draw_is_valid, forgiving, is_whole
 
 _WHOLE_DRAWS = ("bernoulli", "binomial", "poisson")
+_SIGNED = "Use max(..., 0), or give a continuous variable signed = true."
 
 
 def explain(model: Model, lane: Floats) -> str:
@@ -71,7 +72,7 @@ def _bad_start(model: Model, state: Mapping[str, float]) -> str:
         if label in model.counts and not is_whole(np, value):
             return f"{label} starts at {value:.12g}, but it is a count. Use round(...)."
         if label in model.variables and label not in model.signed and value < 0:
-            return f"{label} starts at {value:.12g}, below zero. Use max(..., 0)."
+            return f"{label} starts at {value:.12g}, below zero. {_SIGNED}"
     scope = model.scope(state)
     for condition in model.conditions:
         if not scope.truth(forgiving(condition.holds)):

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from endling.engine import timescale
+from endling.engine import dynamics, horizon, timescale
 from endling.engine.faults import bad_rate
 from endling.engine.methods import METHODS, why_no_chain
 from endling.engine.model import skeleton
@@ -42,7 +42,6 @@ class Plan:
         """The file in `methods` that runs this."""
         if self.method == "ssa" and (self.model.timed or self.model.triggered):
             return "thinning"
-        # With no horizon, only an implicit solver's steps can grow without limit at a rest point.
         if self.method == "ode" and self.motion.fastest * self.settings.until > timescale.STIFF:
             return "stiff"
         return self.method
@@ -53,7 +52,9 @@ class Plan:
 
     @cached_property
     def dt(self) -> float | None:
-        """The longest step, for the methods that have one."""
+        """The longest step, for the methods that have one. For `ode`, the step along a switch."""
+        if self.method == "ode":
+            return 1 / max(1e5 / self.settings.span, 200 * self.motion.fastest)
         if self.method == "tau":
             return self.settings.dt
         if self.method not in ("diffusion", "hybrid"):
@@ -76,6 +77,14 @@ class Plan:
     @property
     def outputs(self) -> tuple[str, ...]:
         return () if self.logarithmic else self.model.outputs
+
+    @property
+    def cautions(self) -> tuple[str, ...]:
+        """What the run does that the model file does not say."""
+        held = dynamics.held_at_zero(self.model)
+        names = ", ".join(held[:4]) + ", ..." * (len(held) > 4)
+        advice = "A variable that may be negative needs signed = true."
+        return (f"Where the model pushes {names} below zero, zero is kept. {advice}",) * bool(held)
 
     def but(self, **changes: object) -> "Plan":
         return make_plan(self.model, self.settings.changed(changes))
@@ -106,11 +115,6 @@ def make_plan(model: Model, settings: Settings) -> Plan:
             f"{model.origin}: the {method} method cannot run this model, because {objection}. "
             f"Use the method {faithful}."
         )
-    if settings.until == math.inf and model.extinct is None:
-        raise InputError(
-            f"{model.origin}: until is inf, but with no extinct rule no path would end. "
-            'Give a finite time, or a rule such as --extinct "N <= 0".'
-        )
     if settings.points * len(model.outputs) > MAX_GRID_VALUES:
         raise InputError(
             f"points: {settings.points:,} points of {len(model.outputs)} quantities are too many. "
@@ -123,6 +127,8 @@ def make_plan(model: Model, settings: Settings) -> Plan:
                 f"{model.origin}: variables.{label}: {label} starts at {model.fixed[label]:.12g}, "
                 f"but {method} needs a whole count. Round it, as in round(...)."
             )
+    if reason := horizon.why_endless(model, method, settings):
+        raise InputError(f"{model.origin}: {reason}")
     return plan
 
 

@@ -1,6 +1,7 @@
 """Text from outside: decoding files as editors save them, and keeping it harmless on a screen."""
 
 import codecs
+import re
 import tomllib
 import unicodedata
 from pathlib import Path
@@ -19,6 +20,13 @@ _MARKS = (
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+# Strings and comments, which are passed over, or else a bare word and whether it may be a key.
+_TOML_PARTS = re.compile(
+    r'"""(?:[^\\]|\\.)*?(?:"{3,5}|\Z)|"(?:[^"\\\n]|\\.)*"?|#[^\n]*'
+    r"|'''.*?(?:'{3,5}|\Z)|'[^'\n]*'?|([\w-]+)(?=([ \t]*[=.\]])?)",
+    re.DOTALL,
 )
 
 
@@ -60,15 +68,24 @@ def read_text(path: Path, limit: int) -> str:
     return decode(read_bytes(path, limit), str(path))
 
 
+def _with_quoted_keys(text: str) -> str:
+    """TOML wants quotes round a key such as θ, but here that is an ordinary name."""
+
+    def quoted(part: re.Match[str]) -> str:
+        return f'"{part[1]}"' if part[2] and not part[1].isascii() else part[0]
+
+    return text if text.isascii() else _TOML_PARTS.sub(quoted, text)
+
+
 def parse_toml(text: str, origin: str) -> Table:
     try:
-        return tomllib.loads(text)
+        return tomllib.loads(_with_quoted_keys(text))
     except RecursionError:
         raise InputError(f"{origin}: the TOML is nested too deeply. Flatten it.") from None
     except ValueError as error:
         raise InputError(
             f"{origin}: is not valid TOML: {error}. "
-            "Expressions need straight quotes, and so do keys with brackets or Greek letters."
+            "Expressions need straight quotes, and so do keys with brackets."
         ) from None
 
 

@@ -1,16 +1,19 @@
-"""How fast a model moves, which sets default steps and tells whether its ODE is stiff."""
+"""A rough look at a model's mean motion: it sets default steps and tells what is stiff."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from endling.engine import dynamics
+from endling.engine.lanes import Floats
 from endling.engine.model.definition import Model
 from endling.engine.model.expression import walk
 
 # An explicit solver takes about a third of this many steps when stability is what limits it.
 STIFF = 30_000
+VAST = 1e15  # the motion is followed no further than this
 
 
 @dataclass(frozen=True)
@@ -26,7 +29,28 @@ class Motion:
         return float(f"{max(m for m in (1, 2, 5) if m * decade <= longest * 1.002) * decade:.0e}")
 
 
+@dataclass(frozen=True)
+class Moment:
+    t: float
+    state: dict[str, float]
+    motion: Motion
+
+
 def probe(model: Model, span: float) -> Motion:
+    """The most that the mean motion asks of a method, up to the time `span`."""
+    seen = [Motion(0.0, 0.0), *(moment.motion for moment in follow(model, span))]
+    return Motion(max(each.fastest for each in seen), max(each.noisiest for each in seen))
+
+
+def _slopes(values: Floats, nudge: Floats) -> Floats:
+    """From values at a state, one nudge on and two. The gentler slope leaves out any switch."""
+    once, twice = np.split(values[:, 1:], 2, axis=1)
+    first, second = once - values[:, :1], twice - once
+    slopes: Floats = np.where(abs(first) > 2 * abs(second), second, first) / nudge
+    return slopes
+
+
+def follow(model: Model, span: float) -> Iterator[Moment]:
     """Follow the mean motion roughly, by linearly implicit Euler steps, and watch its Jacobian."""
     labels = list(model.variables)
     size = len(labels)
@@ -35,31 +59,37 @@ def probe(model: Model, span: float) -> Motion:
     # Below one individual a rate's formula may be singular, and no longer means anything.
     least = np.array([1.0 if v in model.counts else 0.0 for v in labels])
     least[[v in model.signed for v in labels]] = -np.inf
-    x = np.maximum([float(model.scope()[label]) for label in labels], least)
-    budget = max(20, min(300, 200_000 // sum(1 for _ in walk(*flows))))
-    t = fastest = noisiest = 0.0
-    with np.errstate(all="ignore"):
-        for _ in range(budget):
-            scale = np.abs(x) + 1e-3 * (np.abs(x).max() or 1.0)
-            nudge = 1e-6 * scale
-            states = np.c_[x, x[:, None] + np.diag(nudge)]
-            scope = model.scope({"t": t, **dict(zip(labels, states, strict=True))})
-            f = np.array([np.broadcast_to(scope(each), size + 1) for each in flows])
-            jacobian = (f[:, 1:] - f[:, :1]) / nudge
-            if not np.isfinite(jacobian).all():
-                break
-            rates = np.linalg.eigvals(jacobian)
-            fastest = max(fastest, float(np.abs(rates).max()))
-            variance = np.zeros(size)
-            for row, each in noise:
-                sigma = np.broadcast_to(scope(each), size + 1)
-                steepest = np.abs((sigma[1:] - sigma[0]) / nudge).max()
-                variance[row] += min(steepest, abs(sigma[0]) / scale[row]) ** 2
-            noisiest = max(noisiest, float(np.nan_to_num(variance, posinf=0).max()))
-            if t >= span or np.abs(x).max() > 1e15:
-                break
-            moving = np.where((x <= least) & (f[:, 0] < 0), 0, np.abs(f[:, 0]))
-            h = 1 / max(32 / span, 2 * rates.real.max(), 3 * (moving / scale).max())
-            x = np.maximum(x + np.linalg.solve(np.eye(size) - h * jacobian, h * f[:, 0]), least)
-            t += h
-    return Motion(fastest, noisiest)
+
+    @np.errstate(all="ignore")
+    def step(t: float, x: Floats) -> tuple[Motion, float, Floats]:
+        scale = np.abs(x) + 1e-3 * (np.abs(x).max() or 1.0)
+        nudge = 1e-6 * scale
+        states = np.c_[x, x[:, None] + np.diag(nudge), x[:, None] + np.diag(2 * nudge)]
+        scope = model.scope({"t": t, **dict(zip(labels, states, strict=True))})
+        f = np.array([np.broadcast_to(scope(each), 2 * size + 1) for each in flows])
+        jacobian = _slopes(f, nudge)
+        rates = np.linalg.eigvals(jacobian)
+        variance = np.zeros(size)
+        for row, each in noise:
+            sigma = np.broadcast_to(scope(each), 2 * size + 1)
+            steepest = np.abs(_slopes(sigma[None], nudge)).max()
+            variance[row] += min(steepest, abs(sigma[0]) / scale[row]) ** 2
+        motion = Motion(float(np.abs(rates).max()), float(np.nan_to_num(variance, posinf=0).max()))
+        moving = np.where((x <= least) & (f[:, 0] < 0), 0, np.abs(f[:, 0]))
+        h = 1 / max(32 / span, 2 * rates.real.max(), 3 * (moving / scale).max())
+        change = np.linalg.solve(np.eye(size) - h * jacobian, h * f[:, 0])
+        return motion, t + h, np.maximum(x + change, least)
+
+    start = model.scope()
+    t, x = 0.0, np.maximum([float(start[label]) for label in labels], least)
+    # The eigenvalues of a large model cost more than its expressions do.
+    work = sum(1 for _ in walk(*flows)) + size**3 // 2000
+    for _ in range(max(20, min(300, 200_000 // work))):
+        try:
+            motion, later, moved = step(t, x)
+        except np.linalg.LinAlgError:  # the Jacobian is not finite, or the step is singular
+            return
+        yield Moment(t, dict(zip(labels, x.tolist(), strict=True)), motion)
+        if t >= span or np.abs(x).max() > VAST:
+            return
+        t, x = later, moved

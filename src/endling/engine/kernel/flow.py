@@ -83,6 +83,11 @@ def failure(lanes: Lanes, broken: Array) -> Lanes:
     return marked(lanes, (broken & vast, Status.EXPLODED), (broken, Status.BAD_FLOW))
 
 
+def cornered(broken: Array, t: Array, end: Array) -> Array:
+    """Shorter steps would be too short to move the state, and so would never meet the fault."""
+    return broken & (end - t < 1e-12 * t)
+
+
 def not_finite(x: Blocks) -> Array:
     return blocks.anywhere([~(abs(each) < np.inf) for each in x])
 
@@ -196,9 +201,12 @@ def move(tile: Tile, lanes: Lanes, stop: Array, integrate: Integrator) -> Move:
     good &= ~(overshoots & ~noise.present) if noise else ~overshoots
     shorter = length / 4
     if model.rated:
-        shorter = jnp.where(good & (smooth.hazard > 0), length * budget / smooth.hazard, shorter)
-        good &= smooth.hazard <= budget + _SPENT
-    good = tile.hold(good | shortest)
+        # A step into a bad rate is taken once nothing can fire in it, so the next one reports it.
+        idle = (rate * length < _SPENT) & (length < 1e-4 * tile.inputs.dt)
+        hazard = jnp.where(idle & jnp.isnan(smooth.hazard), 0.0, smooth.hazard)
+        shorter = jnp.where(good & (hazard > 0), length * budget / hazard, shorter)
+        good &= hazard <= budget + _SPENT
+    good = tile.hold(good | shortest | cornered(broken, lanes.t, end))
 
     share = jnp.clip((stop - lanes.t) / length, 0, 1)
     seen = smooth.between(share)
@@ -212,7 +220,7 @@ def move(tile: Tile, lanes: Lanes, stop: Array, integrate: Integrator) -> Move:
     moved = lanes._replace(t=end, x=x, step=lanes.step + 1, events=lanes.events + 1)
     moved = with_own(moved, REACH, jnp.maximum(reach, 2 * length))
     if model.rated:
-        moved = with_own(moved, _BUDGET, budget - smooth.hazard)
+        moved = with_own(moved, _BUDGET, budget - hazard)
     if noise:
         moved = noise.absorbed(moved, length, uniform)
     refused = failure(with_own(lanes, REACH, shorter), good & broken)

@@ -12,8 +12,9 @@ from endling.engine.kernel.blocks import Blocks
 from endling.engine.kernel.scope import LaneScope, is_row
 from endling.engine.kernel.tile import Lanes, Tile, marked, where
 from endling.engine.lanes import Status
+from endling.engine.model.calculus import ZERO
 from endling.engine.model.definition import Event
-from endling.engine.model.expression import name, node
+from endling.engine.model.expression import Expr, name, node, walk
 from endling.engine.model.values import is_whole
 
 
@@ -21,6 +22,15 @@ def rates_of(scope: LaneScope, events: Sequence[Event]) -> Blocks:
     """The firing rates. A negative one becomes NaN, so one test of the total finds any fault."""
     rates = scope.many([firing_rate(scope.tile.model, event) for event in events])
     return [jnp.where(rate >= 0, rate, np.nan) for rate in rates]
+
+
+def drawn_together(scope: LaneScope, exprs: Sequence[Expr]) -> Blocks:
+    """As `scope.many`. A sampler of counts is slow to compile, so similar draws share one."""
+    samplers = sum(each.op in ("binomial", "poisson") for each in walk(*exprs))
+    if samplers < 3 or not 1 < len(exprs) <= blocks.FEW:
+        return scope.many(exprs)
+    (matrix,) = scope.many([*exprs, *[ZERO] * blocks.FEW])  # enough rows to be taken as a matrix
+    return list(scope.tile.hold(matrix)[: len(exprs)])
 
 
 def after(tile: Tile, lanes: Lanes, events: Sequence[Event], chosen: Array) -> Blocks:
@@ -31,7 +41,7 @@ def after(tile: Tile, lanes: Lanes, events: Sequence[Event], chosen: Array) -> B
             new = event.set.get(variable) or node("+", name(variable), event.change[variable])
             values[variable] = node("if", is_row("#event", row), new, values[variable])
     scope = tile.scope(lanes.x, lanes.t, values={"#event": chosen}, step=lanes.step)
-    return scope.many(list(values.values()))
+    return drawn_together(scope, list(values.values()))
 
 
 def fire(tile: Tile, lanes: Lanes, events: Sequence[Event], chosen: Array) -> Lanes:

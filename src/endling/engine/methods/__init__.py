@@ -72,5 +72,5 @@ METHODS = {
     "hybrid": Method(
         "flows and noise between random jumps", _needs_continuous_time, dynamics.crossable
     ),
-    "steps": Method("discrete time", _needs_step),
+    "steps": Method("discrete time", _needs_step, dynamics.as_written),
 }

@@ -2,6 +2,10 @@
 
 A variable that only tends to zero is not extinct: it reaches zero only if the flow there still
 pushes it down.
+
+Where the flow on both sides of a switch points at the switch, as in a harvest above a threshold,
+no step is accurate. The path then slides along it in short Euler steps, whose mixture of the two
+flows is Filippov's to first order.
 """
 
 import dataclasses
@@ -13,16 +17,43 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from endling.engine.dynamics import inlined
 from endling.engine.kernel import blocks, flow, stepping
+from endling.engine.kernel.blocks import Blocks
 from endling.engine.kernel.stepping import REACH, Move, with_own
 from endling.engine.kernel.tile import TINY, Advanced, Lanes, Tile, where
+from endling.engine.model.definition import Model
+from endling.engine.model.expression import COMPARISONS, Expr, walk
 
 TOLERANCE = 1e-9
 # Far below any population, so that a deep trough is followed as closely as a peak.
 NEGLIGIBLE = 1e-30
 
-private = stepping.private
+_CHATTER = -1  # tries at a switch since the last step of ordinary length
+_SLIDING = 200  # crossing a switch takes far fewer tries than this
+
 start = stepping.start
+
+
+def private(model: Model) -> int:
+    return stepping.private(model) + 1
+
+
+def _switches(model: Model) -> list[Expr]:
+    """The parts of the flows that jump as the state moves."""
+    parts = walk(*(inlined(model, each) for each in model.flows.values()))
+    jumping = [each for each in parts if each.op in (*COMPARISONS, "floor", "ceil", "round")]
+    return [each for each in jumping if model.reads(each) & model.flows.keys()]
+
+
+def _euler(tile: Tile, lanes: Lanes, length: Array, switches: list[Expr]) -> tuple[Blocks, Array]:
+    """The change in an Euler step, and whether a switch lies within two of them."""
+    here = tile.scope(lanes.x, lanes.t)
+    change = [slope * length for slope in flow.slopes(here)]
+    ahead = tile.truncated(blocks.each(lambda x, dx: x + 2 * dx, lanes.x, change))
+    there = tile.scope(ahead, lanes.t)
+    flips = blocks.each(jnp.not_equal, here.many(switches), there.many(switches))
+    return change, blocks.anywhere(flips)
 
 
 def _solver_step(tile: Tile, lanes: Lanes, end: Array, stop: Array, solver: Any) -> Any:
@@ -46,7 +77,7 @@ def _solver_step(tile: Tile, lanes: Lanes, end: Array, stop: Array, solver: Any)
 
     drawn, x = (blocks.to_matrix(each, tile.width) for each in (tile.drawn, lanes.x))
     results = jax.vmap(one_lane, -1, -1)(tile.path, drawn, x, lanes.t, end, stop)
-    return map(blocks.from_matrix, results)
+    return list(map(blocks.from_matrix, results))
 
 
 def move(tile: Tile, lanes: Lanes, stop: Array, solver: Any, tolerance: float) -> Move:
@@ -61,6 +92,17 @@ def move(tile: Tile, lanes: Lanes, stop: Array, solver: Any, tolerance: float) -
         return abs(error) / (tolerance * size + NEGLIGIBLE)
 
     error = blocks.largest(blocks.each(excess, errors, lanes.x, x, signed))
+    length, slides = end - lanes.t, jnp.zeros(tile.width, bool)
+    if switches := _switches(model):
+        change, near = _euler(tile, lanes, length, switches)
+        short = length <= 1.001 * tile.inputs.dt
+        slides = near & short & (lanes.own[_CHATTER] > _SLIDING)
+        share = jnp.clip((stop - lanes.t) / length, 0, 1)
+        x = where(slides, blocks.each(jnp.add, lanes.x, change), x)
+        seen = where(slides, blocks.each(lambda v, dv: v + share * dv, lanes.x, change), seen)
+        error = jnp.where(slides, 0.0, error)
+        chatter = jnp.where(~short & (error <= 1), 0.0, lanes.own[_CHATTER] + near)
+        lanes = with_own(lanes, _CHATTER, chatter)
     broken = flow.not_finite(x)
 
     lifted = blocks.each(lambda v, s: jnp.where(s, v, jnp.maximum(v, TINY)), x, signed)
@@ -73,9 +115,10 @@ def move(tile: Tile, lanes: Lanes, stop: Array, solver: Any, tolerance: float) -
     )
     smooth = stepping.is_calm(tile.scope(lanes.x, lanes.t), end, flow.forcings(model), 1e-6)
     smooth &= ~stepping.overshoots(tile, lanes, x, end) & ~broken & (error < jnp.inf)
-    good = (smooth & (error <= 1)) | shortest
+    good = (smooth & (error <= 1)) | shortest | flow.cornered(broken, lanes.t, end)
     growth = jnp.where(good | smooth, jnp.clip(0.9 * error**-0.2, 0.2, 4), 0.25)
-    lanes = with_own(lanes, REACH, (end - lanes.t) * jnp.where(shortest, 4, growth))
+    reach = length * jnp.where(shortest, 4, growth)
+    lanes = with_own(lanes, REACH, jnp.where(slides, jnp.minimum(reach, tile.inputs.dt), reach))
     moved = lanes._replace(t=end, x=x, step=lanes.step + 1, events=lanes.events + 1)
     refused = flow.failure(lanes, good & broken)
     return Move(where(good & ~broken, moved, refused), tile.truncated(seen))

@@ -5,7 +5,7 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array
 
-from endling.engine.kernel import blocks, stepping
+from endling.engine.kernel import blocks, jumps, stepping
 from endling.engine.kernel.blocks import Blocks
 from endling.engine.kernel.tile import Advanced, Lanes, Tile, just_before, marked, where
 from endling.engine.lanes import Status
@@ -21,11 +21,27 @@ def start(tile: Tile, lanes: Lanes) -> Lanes:
     return lanes
 
 
+def _stages(model: Model) -> list[list[str]]:
+    """The lines in groups that can each be worked out at once, as if top to bottom."""
+    stages: list[list[str]] = []
+    written: dict[str, int] = {}
+    last_read: dict[str, int] = {}
+    for label, expr in model.step.items():
+        reads = model.reads(expr)
+        stage = max([last_read.get(label, 0), *(written[v] + 1 for v in reads if v in written)])
+        stages += [[]] * (stage == len(stages))
+        stages[stage].append(label)
+        written[label] = stage
+        last_read |= {v: max(stage, last_read.get(v, 0)) for v in reads}
+    return stages
+
+
 def _next_state(tile: Tile, lanes: Lanes) -> Blocks:
     values: dict[str, Array] = {}
-    for label, expr in tile.model.step.items():
+    for labels in _stages(tile.model):
         scope = tile.scope(lanes.x, lanes.t, values=values, step=lanes.step)
-        values[label] = tile.hold(scope.lanewise(expr))
+        found = tile.hold(jumps.drawn_together(scope, [tile.model.step[k] for k in labels]))
+        values |= zip(labels, found[0] if len(labels) > blocks.FEW else found, strict=True)
     return tile.scope(lanes.x, values=values).many(list(map(name, tile.model.variables)))
 
 
@@ -37,9 +53,7 @@ def advance(tile: Tile, lanes: Lanes, stop: Array, steps: Any) -> Advanced:
         x = _next_state(tile, lanes)
         moves = tile.hold(can_move(lanes))
         bad = moves & blocks.anywhere([jnp.isnan(each) for each in x])
-        moved = lanes._replace(
-            t=lanes.t + 1, x=tile.truncated(x), step=lanes.step + 1, events=lanes.events + 1
-        )
+        moved = lanes._replace(t=lanes.t + 1, x=x, step=lanes.step + 1, events=lanes.events + 1)
         lanes = marked(where(moves & ~bad, moved, lanes), (bad, Status.BAD_STEP))
         lanes = stepping.ended(tile, tile.with_extremes(lanes))
         return lanes, can_move(lanes)

@@ -69,7 +69,14 @@ class Expander:
 
     def expression(self, entry: Entry, binding: Binding, owner: str) -> Expr:
         """The entry's expression. `owner` is unique to it, and names the streams of its draws."""
-        return self._expand(entry.expression(), entry, binding, owner)
+        tree = entry.expression()
+
+        def terms(each: Expr, parts: list[int]) -> int:
+            repeats = self.sizes.get(each.args[0].label, 1) if each.op in REDUCTIONS else 1
+            return 1 + repeats * sum(parts)
+
+        self._spend(fold(tree, terms), entry)
+        return self._expand(tree, entry, binding, owner)
 
     def _spend(self, terms: int, at: Entry) -> None:
         self.terms += terms
@@ -81,7 +88,6 @@ class Expander:
         stack = [root]
         while stack:  # outer sums go first, because their terms mean nothing without the index
             top = stack.pop()
-            self._spend(1, at)
             if top.op not in REDUCTIONS:
                 stack += top.args
             elif top not in done:

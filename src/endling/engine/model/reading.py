@@ -30,6 +30,9 @@ def read_model(table: Table, origin: str) -> Model:
     read_settings(root.get("run"))
     names = Names(root)
     flows = _by_variable(names, root.get("flows"), {})
+    for _, entry in root.get("noise").items():
+        if not isinstance(entry.value, dict):
+            raise entry.error("must be under [noise.NAME], with one name for each Brownian motion.")
     noise = {
         label: _by_variable(names, entry, binding)
         for label, entry, binding in _named(names, root.get("noise"))

@@ -126,7 +126,19 @@ def with_fixed_values(model: Model, places: Mapping[str, Entry]) -> Model:
             if each.op == "spline" and not scope(each.args[1]) < scope(each.args[2]):
                 raise places[label].error("a spline's start must come before its end.")
     negative = {label for label in model.variables if fixed.get(label, 0) < -WHOLE_TOLERANCE}
+    negative |= _watched_below_zero(model)
     return dataclasses.replace(model, fixed=fixed, signed=(model.signed | negative) - model.counts)
+
+
+def _watched_below_zero(model: Model) -> set[str]:
+    """The variable of a rule such as `X <= -1`, which a floor at zero would keep from holding."""
+    watched = model.reads(model.extinct) & model.variables.keys() if model.extinct else set()
+    if not model.extinct or len(watched) != 1:
+        return set()
+    far, near = (
+        model.scope(dict.fromkeys(watched, x)).truth(model.extinct) for x in (-1e100, -1e-100)
+    )
+    return watched if far and not near and model.population.op == "name" else set()
 
 
 def _whole(value: float) -> bool:

@@ -1,0 +1,109 @@
+import functools
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from chains import ERRORS, assert_law
+from scipy import stats
+
+from endling.engine.kernel import streams
+from endling.engine.kernel.draws import Sampler
+
+COUNT = 100_000
+
+
+@functools.partial(jax.jit, static_argnums=0)
+def _draw(kind, args):
+    source = streams.Source(jnp.uint32(7), jnp.arange(COUNT, dtype=jnp.uint32), lambda x: x)
+    zero = jnp.zeros(COUNT, jnp.uint64)
+    sampler = Sampler(lambda k: source.bits(0, zero + jnp.uint64(k) * streams.TRY), lambda x: x)
+    return sampler.log_gamma_share(*args) if kind == "gamma" else sampler.sample(kind, args)
+
+
+def draw(kind, *args):
+    with jax.enable_x64(True):
+        return np.asarray(_draw(kind, [np.broadcast_to(np.float64(arg), COUNT) for arg in args]))
+
+
+def assert_counts(sample, law):
+    """Chi-squared over about fifty bins and both far tails, and the mean and variance."""
+    mean, variance, excess = map(float, law.stats("mvk"))
+    assert (sample == np.round(sample)).all()
+    assert abs((sample - mean).mean()) < ERRORS * np.sqrt(variance / COUNT)
+    assert abs((sample - mean).var() / variance - 1) < ERRORS * np.sqrt((excess + 2.001) / COUNT)
+    if variance > 1e9:  # the skew is below what the sample can show, and SciPy's tails give out
+        return assert_law((sample - mean) / np.sqrt(variance), stats.norm.cdf)
+    edges = np.unique(np.floor(mean + np.sqrt(variance) * np.linspace(-3.6, 3.6, 50)))
+    edges = edges[(law.cdf(edges) > 1e-4) & (law.sf(edges) > 1e-4)]
+    found = np.bincount(np.searchsorted(edges, sample), minlength=len(edges) + 1)
+    expected = np.diff(np.r_[0, law.cdf(edges), 1]) * COUNT
+    assert stats.chisquare(found, expected).pvalue > 1e-4
+    return None
+
+
+@pytest.mark.parametrize(
+    "mean", [1e-3, 0.5, 3, 9.999, 10, 14.3, 60, 1e3, 1e5, 1e8, 1e12, 1e15, 1e22]
+)
+def test_poisson_is_right_at_every_size(mean):
+    assert_counts(draw("poisson", mean), stats.poisson(mean))
+
+
+@pytest.mark.parametrize(
+    ("n", "p"),
+    [
+        *[(1, 0.3), (5, 0.9), (19, 0.5), (20, 0.5), (21, 0.51), (104, 0.096), (105, 0.096)],
+        *[(400, 0.036), (1000, 0.999), (10**4, 0.3), (10**8, 0.5), (10**12, 3e-12)],
+        *[(10**15, 2e-14), (10**15, 0.25), (10**9, 1 - 1e-7)],
+    ],
+)
+def test_binomial_is_right_at_every_size(n, p):
+    assert_counts(draw("binomial", n, p), stats.binom(float(n), p))
+
+
+@pytest.mark.parametrize("shape", [1, 2, 7, 100, 1e4, 1e6])
+def test_gamma_is_right_for_moderate_shapes(shape):
+    assert_law(shape * np.exp(draw("gamma", shape)), stats.gamma(shape).cdf)
+
+
+@pytest.mark.parametrize("shape", [1e10, 1e15, 1e25, 1e43])
+def test_gamma_keeps_its_spread_for_vast_shapes(shape):
+    assert_law(np.sqrt(shape) * np.expm1(draw("gamma", shape)), stats.norm.cdf)
+
+
+@pytest.mark.parametrize(
+    ("kind", "args", "law"),
+    [
+        ("uniform", (-2, 5), stats.uniform(-2, 7)),
+        ("normal", (3, 0.5), stats.norm(3, 0.5)),
+        ("lognormal", (1, 2), stats.lognorm(2, scale=np.e)),
+        ("exponential", (4,), stats.expon(scale=0.25)),
+    ],
+)
+def test_continuous_draws_have_their_laws(kind, args, law):
+    assert_law(draw(kind, *args), law.cdf)
+
+
+def test_bernoulli_has_its_chance():
+    assert_counts(draw("bernoulli", 0.2), stats.bernoulli(0.2))
+
+
+@pytest.mark.parametrize(
+    ("kind", "args", "only"),
+    [
+        ("poisson", (0,), 0),
+        ("binomial", (0, 0.5), 0),
+        ("binomial", (10**12, 0), 0),
+        ("binomial", (10**12, 1), 10**12),
+        ("bernoulli", (0,), 0),
+        ("bernoulli", (1,), 1),
+    ],
+)
+def test_certain_draws_are_certain(kind, args, only):
+    assert (draw(kind, *args) == only).all()
+
+
+def test_a_draw_does_not_depend_on_its_neighbours():
+    mixed = draw("poisson", np.resize([2.0, 50.0, 1e9], COUNT))
+    for position, mean in enumerate([2, 50, 1e9]):
+        assert (mixed[position::3] == draw("poisson", mean)[position::3]).all()

@@ -1,0 +1,98 @@
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from chains import ERRORS, assert_law
+from jax.extend.random import threefry_2x32
+from scipy import stats
+
+from endling.engine.kernel import blocks, streams
+
+EDGES = np.array([0, 1, 2**32 - 1, 2**32, 2**63, 2**64 - 2**32, 2**64 - 1], np.uint64)
+
+
+@pytest.fixture(autouse=True)
+def double_precision():
+    with jax.enable_x64(True):
+        yield
+
+
+def bits(seed=1, paths=200_000, stream=0, counter=0):
+    first, second = streams.seed_key(seed)
+    path = np.arange(paths, dtype=np.uint32) + np.uint32(second)
+    source = streams.Source(np.uint32(first), path, lambda value: value)
+    return source.bits(stream, np.full(paths, counter, np.uint64))
+
+
+def test_threefry_is_the_one_in_jax():
+    rng = np.random.default_rng(0)
+    counters = np.r_[EDGES, rng.integers(0, 2**64, 1000, np.uint64)]
+    words = np.r_[counters.astype(np.uint32), (counters >> 32).astype(np.uint32)]
+    for key in [(0, 0), (2**32 - 1, 2**32 - 1), *rng.integers(0, 2**32, (3, 2))]:
+        key = np.array(key, np.uint32)
+        low, high = np.split(np.asarray(threefry_2x32(key, words), np.uint64), 2)
+        source = streams.Source(key[:1], key[1:], lambda value: value)
+        assert (source.bits(0, counters) == (high << 32) | low).all()
+        assert (
+            streams.threefry((key[:1], key[1:]), jnp.asarray(counters)) == (high << 32) | low
+        ).all()
+
+
+def test_no_bit_pattern_gives_an_end_of_the_interval():
+    assert ((streams.unit(EDGES) >= 0) & (streams.unit(EDGES) < 1)).all()
+    for uniform in (streams.open_unit(EDGES), *streams.halves(EDGES)):
+        assert ((uniform > 0) & (uniform < 1)).all()
+    for wait in (streams.waiting(EDGES), streams.fine_waiting(EDGES)):
+        assert ((wait > 0) & (wait < 40)).all()
+    assert np.isfinite(streams.increment(np.r_[EDGES, np.uint64([2**23, 2**23 - 1])])).all()
+
+
+@pytest.mark.parametrize(
+    ("transform", "law"),
+    [
+        (streams.unit, stats.uniform),
+        (streams.waiting, stats.expon),
+        (streams.fine_waiting, stats.expon),
+        (streams.increment, stats.norm),
+    ],
+)
+def test_bits_become_the_right_distribution(transform, law):
+    assert_law(np.asarray(transform(bits()), float), law.cdf)
+
+
+def test_a_fine_wait_resolves_a_chance_of_one_in_a_billion():
+    leading = np.uint64(2**32 - 1) - np.arange(100, dtype=np.uint64)
+    waits = streams.fine_waiting(leading | np.uint64(2**63))
+    assert np.asarray(waits) == pytest.approx((np.arange(100) + 0.5) * 2.0**-32, rel=1e-5)
+
+
+def test_neighbouring_seeds_streams_steps_and_uses_are_unrelated():
+    uniforms = [streams.unit(each) for each in (bits(), bits(2), bits(stream=1), bits(counter=1))]
+    uniforms += [streams.waiting(bits()), streams.halves(bits(3))[0], streams.halves(bits(3))[1]]
+    correlation = np.corrcoef(np.array(uniforms)) - np.eye(len(uniforms))
+    assert abs(correlation).max() < ERRORS / np.sqrt(200_000)
+    assert not np.intersect1d(bits(1), bits(2)).size
+
+
+@pytest.mark.parametrize("stacked", [False, True])
+def test_an_event_of_rate_zero_is_never_chosen(stacked):
+    rng = np.random.default_rng(1)
+    rates = 10 ** rng.uniform(-30, 30, (9, 7000)) * (rng.random((9, 7000)) < 0.5)
+    rates[4] += 1e-20
+    rows = [jnp.asarray(rates)] if stacked else list(jnp.asarray(rates))
+    chosen = blocks.choose(rows, streams.unit(np.tile(EDGES, 1000)) * blocks.summed(rows))
+    assert (rates[chosen, np.arange(7000)] > 0).all()
+
+
+@pytest.mark.parametrize("position", [0, 1, 2])
+@pytest.mark.parametrize("share", [1e-8, 1e-12])
+def test_a_rare_event_owns_its_share_of_the_bit_patterns(position, share):
+    rates = [0.3, 0.7]
+    rates.insert(position, share)
+    rows = [jnp.full(1001, rate) for rate in rates]
+    # Patterns evenly spread over ten times the event's share, around where it should be.
+    centre = sum(rates[:position]) / sum(rates)
+    lowest = int(np.clip(centre - 4.5 * share, 0, 1 - 10.1 * share) * 2**64)
+    patterns = np.array([lowest + k * int(share * 2**64 / 100) for k in range(1001)], np.uint64)
+    chosen = blocks.choose(rows, streams.unit(patterns) * blocks.summed(rows))
+    assert abs((chosen == position).sum() - 100) <= 1

@@ -1,0 +1,97 @@
+import numpy as np
+import pytest
+from chains import assert_mean, assert_sd, assert_share
+from running import ensemble_of, summary_of
+
+from endling.errors import RunError
+
+BRANCHING = """
+extinct = "N <= 0"
+[parameters]
+brood = 1
+kept = 1
+[variables]
+N = 1
+before = 0
+[step]
+before = "N + t"
+born = "poisson(brood * N)"
+N = "binomial(born, kept)"
+"""
+
+
+@pytest.mark.parametrize(
+    ("preset", "paths", "exact"), [(None, 30_000, 0.2193), ("max-effort", 10_000, 0.5646)]
+)
+def test_eradication_succeeds_as_often_as_it_should(preset, paths, exact):
+    summary = summary_of("eradication", preset=preset, points=2, paths=paths)
+    assert_share(summary.p_extinct.value, exact, paths)
+
+
+@pytest.mark.parametrize(
+    ("r", "K", "N", "months", "exact"),
+    [(0.05, 800, 800, 120, 0.51038282), (0.08, 400, 65, 60, 0.0012470461)],
+)
+def test_eradication_at_fixed_rates_matches_its_markov_chain(r, K, N, months, exact):
+    values = {"r": r, "p": 0.096, "K": K, "N": N}
+    summary = summary_of("eradication", values, until=months, points=2, paths=30_000)
+    assert_share(summary.p_extinct.value, exact, 30_000)
+
+
+def test_a_branching_process_dies_as_its_generating_function_says():
+    summary = summary_of(BRANCHING, {"brood": 4, "kept": 0.3}, until=12, points=13, paths=50_000)
+    risk = [0.0]
+    for _ in range(12):
+        risk.append(np.exp(1.2 * (risk[-1] - 1)))
+    assert_share(1 - summary.survival[:, 0], risk, 50_000)
+    assert_mean(summary, "N", 1.2**12)
+
+
+def test_draws_keep_their_spread_in_a_vast_population():
+    summary = summary_of(BRANCHING, {"N": 1e12, "brood": 2, "kept": 0.5}, until=3, points=2)
+    assert_mean(summary, "N", 1e12)
+    assert_sd(summary, "N", 3e12**0.5)
+
+
+def test_lines_run_top_to_bottom_and_the_state_holds_between_steps():
+    ensemble = ensemble_of(BRANCHING, {"N": 1000}, until=2.5, points=6, paths=256)
+    now, before = ensemble.summary().samples
+    assert (now[:, ::2] == now[:, 1::2]).all()
+    assert (before[:, 2] == 1000).all()
+    assert (before[:, 4] == now[:, 2] + 1).all()
+
+
+def test_a_draw_with_bad_arguments_is_named():
+    with pytest.raises(
+        RunError, match=r"step\.N: .* binomial\(born, kept\) is binomial\(1, 1\.5\)"
+    ):
+        summary_of(BRANCHING, {"kept": 1.5}, paths=256)
+
+
+def test_a_line_sees_those_above_it_and_not_those_below_and_may_be_negative():
+    model = """
+    variables = { A = 1, B = 10, C = 100, weather = 0 }
+    define.twice = "2 * C"
+    [step]
+    old = "A"
+    A = "old + B"
+    B = "-5"
+    C = "B + 1"
+    weather = "0.5 * weather + normal(twice, 1)"
+    """
+    summary = summary_of(model, until=2, points=3)
+    assert summary.mean[:3, 1:].T.tolist() == [[11, -5, -4], [6, -5, -4]]
+    assert_mean(summary, "weather", -12)
+    assert_sd(summary, "weather", 1.25**0.5)
+
+
+def test_age_classes_share_a_sampler_but_not_their_draws():
+    model = """
+    indices.a = 6
+    variables."N[a]" = "10 * a"
+    step."N[a]" = "poisson(N[a])"
+    define.all = "sum(a, N[a])"
+    """
+    summary = summary_of(model, until=2, points=2)
+    assert_mean(summary, "N_4", 40)
+    assert_sd(summary, "all", 420**0.5)

@@ -1,0 +1,72 @@
+import math
+
+import pytest
+from running import plan_of
+
+from endling.engine.model.catalogue import builtin_names
+from endling.engine.settings import Settings
+from endling.errors import InputError
+
+
+@pytest.mark.parametrize(
+    ("name", "method"),
+    [
+        *[("theta-logistic", "ssa"), ("eradication", "steps"), ("islands", "hybrid")],
+        *[("market-sir", "diffusion"), ("logistic", "ode")],
+    ],
+)
+def test_auto_picks_the_faithful_method(name, method):
+    assert plan_of(name).method == method
+
+
+@pytest.mark.parametrize(
+    ("name", "method", "words"),
+    [
+        ("sir", "ladder", "3 variables, not one count. Use the method ssa"),
+        ("sir", "steps", r"no \[step\]"),
+        ("eradication", "ode", "whole steps of time. Use the method steps"),
+        ("islands", "ssa", "flows or noise, not events alone. Use the method hybrid"),
+    ],
+)
+def test_a_method_says_why_it_cannot_run_a_model(name, method, words):
+    with pytest.raises(InputError, match=words):
+        plan_of(name, method=method)
+
+
+def test_a_start_on_a_switch_does_not_shrink_the_default_step():
+    harvest = 'variables.N = 50\nflows.N = "N - if(N > 50, 60, 0)"\nnoise.w.N = 1'
+    assert plan_of(harvest).dt == 0.005
+
+
+def test_settings_are_read_as_people_type_them():
+    typed = Settings().changed({"paths": "100,000", "until": "∞", "seed": "1e3", "dt": "auto"})
+    assert (typed.paths, typed.until, typed.seed, typed.dt) == (100_000, math.inf, 1000, None)
+    assert Settings().changed({"precision": "0.5%"}).precision == 0.005
+
+
+@pytest.mark.parametrize(
+    ("key", "value"),
+    [
+        *[("paths", 0), ("paths", 2.5), ("paths", 1e12), ("paths", "many"), ("paths", True)],
+        *[("until", 0), ("until", "nan"), ("until", "1,5"), ("points", 1), ("dt", -1)],
+        *[("seed", -1), ("seed", 2**63), ("seed", math.inf)],
+    ],
+)
+def test_a_setting_out_of_range_is_refused_with_its_range(key, value):
+    with pytest.raises(InputError, match=rf"^{key}: is .*\. Use a"):
+        Settings().changed({key: value})
+
+
+def test_a_floor_that_the_file_does_not_ask_for_is_pointed_out():
+    spring = 'variables = { X = 1, V = 0 }\nflows = { X = "V", V = "-X" }'
+    (caution,) = plan_of(spring).cautions
+    assert "pushes V below zero" in caution
+    assert not plan_of(spring.replace("V = 0", "V = { value = 0, signed = true }")).cautions
+    assert not any(plan_of(name).cautions for name in builtin_names())
+
+
+def test_a_start_or_a_threshold_below_zero_lifts_the_floor():
+    walk = "variables.X = 0\nnoise.w.X = 1"
+    assert plan_of(walk, {"X": -1}).model.signed == {"X"}
+    assert plan_of(walk, extinct="X <= -1").model.signed == {"X"}
+    assert not plan_of(walk, extinct="X < 0").model.signed
