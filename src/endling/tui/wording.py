@@ -55,6 +55,12 @@ def estimate(value: Estimate | None, show: Callable[..., str] = number) -> str:
     return f"{middle} ({low} to {high})"
 
 
+def risk(value: Estimate | None) -> str:
+    """With one per cent sign, for where room is short."""
+    text = estimate(value, percent)
+    return text.replace("% to ", " to ").replace("%)", ")") if text.count("%") == 3 else text
+
+
 def points(change: Estimate) -> str:
     """A change in a risk, in percentage points and with its sign."""
     return estimate(change, lambda share, digits=3: "+" * (share > 0) + number(100 * share, digits))

@@ -12,14 +12,14 @@ from endling.tui.app.box import boxed, inner, titled
 from endling.tui.app.canvas import Canvas
 from endling.tui.app.cursor import Cursor
 from endling.tui.app.sitting import Sitting
-from endling.tui.plots.picture import Frame, Line, Picture, flowed, length, paragraph
+from endling.tui.plots.picture import Frame, Line, Picture, flowed, paragraph
 
 _ENTRY = 42
 
 
 def estimate_lines(summary: Summary, exact: Exact | None, until: float, frame: Frame) -> Picture:
     exact = exact or Exact()
-    risk = wording.estimate(summary.p_extinct, wording.percent)
+    risk = wording.risk(summary.p_extinct)
     mean = wording.mean_time(summary) if exact.mean_is_finite else "infinite"
     if summary.paths == 1 and summary.p_extinct and not summary.p_extinct.high:
         risk = "no"
@@ -33,20 +33,15 @@ def estimate_lines(summary: Summary, exact: Exact | None, until: float, frame: F
         ),
         ("mean time", mean, exact.log10_mean_time, wording.duration),
     ]
-    left = max(len(row[0]) for row in rows) + 2 if frame.width > 66 else 0
-    middle = max(len(row[1]) for row in rows) if left else 0
+    wide = frame.width > 68
+    left = max(len(row[0]) for row in rows) + 2 if wide else 0
+    middle = max(26, *(len(row[1]) for row in rows)) if wide else 0
     lines: Picture = []
     for label, figure, truth, show in rows:
-        beside = "" if truth is None else f"exact {show(truth, 4)}"
-        if len(label + figure + beside) + 3 > frame.width:
-            label, figure = (
-                label.replace("t = ", ""),
-                figure.replace("% to ", " to ").replace("%)", ")"),
-            )
-        ink = "strong" if figure[0].isdigit() else ""
-        line: Line = [(f"{label} ".ljust(left), "dim"), (figure.ljust(middle), ink)]
-        gap = 3 if length(line) + len(beside) + 3 <= frame.width else 1
-        lines += flowed([line, [(beside, "good")]] if beside else [line], frame.width, gap)
+        label = f"{label if wide else label.replace('t = ', '')} ".ljust(left)
+        line: Line = [(label, "dim"), (figure.ljust(middle), "strong" * figure[0].isdigit())]
+        beside = [] if truth is None else [[(f"exact {show(truth, 4)}", "good")]]
+        lines += flowed([line, *beside], frame.width, 2)
     if summary.exploded:
         lines += paragraph(
             f"{summary.exploded:,} paths exploded past the ceiling", frame.width, "warning"
@@ -114,7 +109,9 @@ class ExtinctionLog(Canvas):
             elif sitting.has_results:
                 lines += paragraph(_why_empty(sitting, summary), room.width, "dim")
             of = "" if summary.counted == summary.paths else f" of {summary.paths:,}"
-            title.append((f"from {summary.counted:,}{of} path{'s' * (summary.paths > 1)} ", "dim"))
+            title.append(
+                (f"· from {summary.counted:,}{of} path{'s' * (summary.paths > 1)} ", "dim")
+            )
         hints = [("enter", "replay"), ("home", "newest")] if focused and len(entries) else []
         return boxed(lines, frame, title, hints, focused=focused, more=self.cursor.more)
 

@@ -45,21 +45,26 @@ def _section(heading: str, rows: Iterable[str], count: int, width: int) -> Pictu
     )
 
 
-def model_lines(model: Model, width: int) -> Picture:
+def equation_lines(model: Model, width: int) -> Picture:
     moving = [
         v for v in model.variables if v in model.flows or any(v in w for w in model.noise.values())
     ]
-    quantities = {**model.parameters, **model.variables}
-    values = (
-        f"{label} = {show(each.expr)}" + f"  ({each.about})" * bool(each.about)
-        for label, each in quantities.items()
-    )
-    lines = paragraph(model.name, width, "strong")
-    lines += paragraph(model.about, width) if model.about else []
+    lines = paragraph(model.about, width) if model.about else []
     lines += _section("Events", map(_event, model.events), len(model.events), width)
     lines += _section("Flows", (_motion(model, v) for v in moving), len(moving), width)
     for heading, formulas in (("Each step", model.step), ("Where", model.defines)):
         rows = (f"{label} = {show(expr)}" for label, expr in formulas.items())
         lines += _section(heading, rows, len(formulas), width)
-    lines += _section("Extinct when", [show(model.extinct)], 1, width) if model.extinct else []
+    return lines + (
+        _section("Extinct when", [show(model.extinct)], 1, width) if model.extinct else []
+    )
+
+
+def model_lines(model: Model, width: int) -> Picture:
+    quantities = {**model.parameters, **model.variables}
+    values = (
+        f"{label} = {show(each.expr)}" + f"  ({each.about})" * bool(each.about)
+        for label, each in quantities.items()
+    )
+    lines = paragraph(model.name, width, "strong") + equation_lines(model, width)
     return lines + _section("Values", values, len(quantities), width)

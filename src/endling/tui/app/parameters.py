@@ -2,16 +2,22 @@
 
 from rich.cells import cell_len
 
+from endling.engine.model.definition import Model
 from endling.errors import InputError
 from endling.sessions.session import Session
 from endling.tui.app.box import boxed, inner, titled
 from endling.tui.app.canvas import Canvas
 from endling.tui.app.cursor import Cursor, Typing
 from endling.tui.app.fields import Field, fields_of, nudged, slider_share, typed
+from endling.tui.app.model_text import equation_lines
 from endling.tui.app.themes import spelled_out
 from endling.tui.plots.picture import Frame, Line, Picture, fitted, paragraph
 
 _NUDGES = {"left": -1, "right": 1, "shift+left": -10, "shift+right": 10}
+
+
+def _heading(text: str, room: Frame) -> Line:
+    return [(f" {text} ", "dim"), ("─" * (room.width - len(text) - 3), "rule")]
 
 
 class Parameters(Canvas):
@@ -22,6 +28,7 @@ class Parameters(Canvas):
         self._problem = ""
         self._made: tuple[Session | None, float | None, list[Field]] = None, None, []
         self._anchors: dict[str, float | None] = {}  # each value before it was first nudged
+        self._described: tuple[Model | None, int, Picture] = None, 0, []
         self._nudged: Session | None = None
 
     @property
@@ -110,16 +117,31 @@ class Parameters(Canvas):
         ):
             place = places[at]
             if isinstance(place, str):
-                lines.append([(f" {place} ", "dim"), ("─" * (room.width - len(place) - 3), "rule")])
+                lines.append(_heading(place, room))
             else:
                 lines.append(
                     self._row(place, fitted(names[place], left - 2), room.width - left, focused)
                 )
-        lines += [[]] * (room.height - len(lines) - len(note)) + note
+        spare = room.height - len(lines) - len(note)
+        lines += note + self._equations(room, spare) if spare > 8 else [[]] * spare + note
         hints = [("enter", "set"), ("esc", "back")] if self.typing else []
         return boxed(
             lines, frame, titled("Parameters"), hints, focused=focused, more=self.cursor.more
         )
+
+    def _equations(self, room: Frame, rows: int) -> Picture:
+        """At the foot, in the rows that a tall terminal has to spare."""
+        model = self.app.sitting.session.model
+        if self._described[:2] != (model, room.width):
+            self._described = model, room.width, equation_lines(model, room.width - 2)
+        lines = self._described[2]
+        if len(lines) + 3 > rows:
+            lines = paragraph(f"{model.about}\n? shows the equations.".strip(), room.width - 2)
+        lines = [
+            _heading("model", room),
+            *([(" ", ""), *((t, "dim") for t, _ in line)] for line in lines),
+        ]
+        return [[]] * (rows - len(lines)) + lines
 
     def _note(self, room: Frame, rows: int) -> Picture:
         """What the row means, or what is wrong with its value."""

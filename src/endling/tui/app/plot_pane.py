@@ -69,9 +69,9 @@ class PlotPane(Canvas):
 
         count, at = len(self.views), self.views.index(self.view)
         tries = [(0, count, True, " "), (0, count, True, ""), (0, count, False, " ")]
-        for size in range(count, 0, -1):
-            first = 0 if at < size else min(at, count - size)
-            tries.append((first, first + size, False, ""))
+        tries += [(0, last, False, "") for last in range(count, at, -1)]
+        tries += [(first, count, False, "") for first in range(at + 1)]
+        tries += [(at, last, False, "") for last in range(count, at, -1)]
         return next(
             (line for each in tries if length(line := row(*each)) <= width), row(*tries[-1])
         )

@@ -79,6 +79,7 @@ def _inks(palette: Palette) -> dict[str, str]:
         "rule": palette.rule,
         "focus": hues[0],
         "bar": f"on {palette.shade}",
+        "bands": f"on {mixed(palette.text, 0.12) if palette.blends else palette.shade}",
         "strong": "bold",
         "key": f"bold {hues[0]}",
         "cursor": f"bold {palette.paper} on {hues[0]}",

@@ -51,7 +51,7 @@ def _foot(cells: Cells, margin: int) -> Picture:
         start = min(margin + 1 + column - len(label) // 2, margin + 1 + width - len(label))
         if start > len(labels):
             line[column], labels = tick, labels.ljust(start) + label
-    name = printable(axis.label) + (" (log scale)" if axis.kind != "linear" else "")
+    name = printable(axis.label) + (" (log)" if axis.kind != "linear" else "")
     drawn: Line = [(" " * margin + corner + "".join(line), "dim")]
     size = length([(name, "")]) + 2
     if axis.label and size + 2 < width:

@@ -38,7 +38,7 @@ def survival_picture(
         layers.append(
             Curve(when, share, pin_ink(k), "fine", tag=f"pin {k}", tag_at=1 - 0.15 * (k % 6))
         )
-    layers.append(Curve(times, alive, "line0", "bold", "simulated"))
+    layers.append(Curve(times, alive, "line0", "fine" if frame.tints else "bold", "simulated"))
     if exact and log_time and exact.log10_survival is not None:
         when, share = exact.log10_survival.T
         layers.append(Curve(when, share, "exact", "dashed", "exact", leads=False))
@@ -49,15 +49,19 @@ def survival_picture(
 
 
 def times_picture(times: Histogram, counted: int, frame: Frame, note: str) -> Picture:
-    y = Axis("share of paths", include=(0,), show=wording.percent)
+    y = Axis("time of extinction: share of paths", include=(0,), show=wording.percent)
     bars = Bars(times.edges, times.counts / counted)
-    return chart([bars], Axis("time of extinction", "log10", tight=True), y, frame, note)
+    return chart([bars], Axis("t", "log10", tight=True), y, frame, note)
 
 
 def sizes_picture(sizes: Histogram, label: str, frame: Frame) -> Picture:
     y = Axis("final size: share of paths", include=(0,), show=wording.percent)
-    bars = Bars(sizes.edges, sizes.counts / sizes.counts.sum())
-    return chart([bars], Axis(label, tight=True), y, frame)
+    shares, note = sizes.counts / sizes.counts.sum(), ""
+    tallest = shares[1:].max(initial=0)
+    if shares[0] > 4 * tallest > 0:  # the extinct would flatten all the rest
+        note = f"first bar cut, from {wording.percent(shares[0])}"
+        shares = np.minimum(shares, 1.3 * tallest)
+    return chart([Bars(sizes.edges, shares)], Axis(label, tight=True), y, frame, note)
 
 
 def qsd_picture(levels: Floats, chances: Floats, label: str, frame: Frame) -> Picture:

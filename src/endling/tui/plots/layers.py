@@ -15,6 +15,7 @@ from endling.tui.plots.tracing import trace
 
 Extent = tuple[list[ArrayLike], list[ArrayLike]]
 
+_BRAILLE = 0x28
 _EIGHTHS = " ▁▂▃▄▅▆▇█"
 _ASCII_EIGHTHS = " __..==##"
 
@@ -53,7 +54,7 @@ class Cells:
 
 def _merged(glyphs: list[str], inks: NDArray[np.object_], shades: NDArray[np.object_]) -> Line:
     # A blank takes its neighbour's ink, which spares a slow link many changes of colour.
-    carried = itertools.accumulate(map(str, inks), lambda before, ink: ink or before)
+    carried = inks[np.maximum.accumulate(np.arange(len(inks)) * (inks != ""))]
     cells = zip(glyphs, carried, shades, strict=True)
     runs = itertools.groupby(cells, lambda cell: f"{cell[1]} {cell[2]}".strip())
     return [("".join(cell[0] for cell in run), ink) for ink, run in runs]
@@ -102,8 +103,10 @@ class Curve:
         glyphs = trace(x, y, self._marker(frame)[0], frame.width, frame.height)
         drawn = (glyphs != " ") & (glyphs != "⠀")
         if self.pen == "dashed":
-            drawn &= np.arange(frame.width) % 4 < 2
-        cells.glyphs[drawn], cells.inks[drawn] = glyphs[drawn], self.ink
+            drawn &= np.cumsum(drawn.T).reshape(drawn.T.shape).T % 4 < 2
+        new, old = glyphs.view(np.uint32), cells.glyphs.view(np.uint32)
+        shared = (new >> 8 == _BRAILLE) & (old >> 8 == _BRAILLE)  # both curves keep their dots
+        old[drawn], cells.inks[drawn] = np.where(shared, new | old, new)[drawn], self.ink
 
     def draw_tag(self, cells: Cells) -> None:
         x, y = cells.x.shares(self.x, clip=False), cells.y.shares(self.y, clip=self.leads)
@@ -141,7 +144,8 @@ class Band:
         levels = np.linspace(1, 0, frame.height)[:, None]
         inside = (low <= levels) & (levels <= high) & (high - low > 0.5 / frame.height)
         if frame.tints:
-            cells.shades[inside] = series("band", self.position)
+            overlap = cells.shades[inside] != ""
+            cells.shades[inside] = np.where(overlap, "bands", series("band", self.position))
         else:
             cells.glyphs[inside] = ":" if frame.ascii else "░"
             cells.inks[inside] = series("faint", self.position)
@@ -194,7 +198,8 @@ class Bars:
 
     def draw(self, cells: Cells) -> None:
         frame, edges = cells.frame, cells.x.shares(self.edges)
-        tops = cells.y.shares(self.heights) * (frame.height - 1) + 0.5
+        tops = cells.y.shares(self.heights) * (frame.height - 1)
+        tops += np.minimum(tops, 1) / 2  # ticks are at the middles of rows, but bars start below
         eighths = np.where(self.heights > 0, np.maximum(np.round(8 * np.nan_to_num(tops)), 1), 0)
         bins = np.searchsorted(edges[1:-1], along := np.linspace(0, 1, frame.width), side="right")
         tall = np.where((edges[0] <= along) & (along <= edges[-1]), eighths[bins], 0)

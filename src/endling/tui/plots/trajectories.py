@@ -7,7 +7,7 @@ import numpy as np
 
 from endling.engine.fitting.results import Fit, Observations
 from endling.engine.lanes import Floats
-from endling.engine.summary import BAND, Summary
+from endling.engine.summary import BAND, SAMPLE_PATHS, Summary
 from endling.tui.plots.chart import chart
 from endling.tui.plots.layers import Band, Curve, Layer, Marks
 from endling.tui.plots.picture import Frame, Picture, series
@@ -58,7 +58,7 @@ def ensemble_picture(
     paths: list[Layer] = []
     middles: list[Layer] = []
     limits: list[Layer] = []
-    each = max((6 if frame.height > 14 or only_paths else 3) // len(outputs), 1)
+    each = max(SAMPLE_PATHS // len(outputs), 1)
     for k, label in enumerate(outputs):
         row, first = summary.outputs.index(label), k == 0
         low, median, high = summary.band[:, row]

@@ -55,7 +55,7 @@ class Times(View):
         if summary.log10_times is None:
             none = f"None of {summary.counted:,} paths has died out."
             return notice("Every path is extinct from the start." if risk else none, frame)
-        note = f"{wording.percent(1 - risk)} did not die, and are not shown" * (risk < 1)
+        note = f"{wording.percent(1 - risk)} did not die" * (risk < 1)
         return times_picture(summary.log10_times, summary.counted, frame, note)
 
 
@@ -107,7 +107,7 @@ class Risk(View):
         return [
             [
                 (wording.risk_label(time).removeprefix("extinct "), "dim"),
-                (wording.estimate(risk, wording.percent), ""),
+                (wording.risk(risk), ""),
                 *(
                     []
                     if truth is None

@@ -33,7 +33,7 @@ def _gap(summary: Summary, outputs: Sequence[str], ode: Mapping[str, Floats]) ->
     }
     label = max(gaps, key=gaps.__getitem__)
     where = f" in {label}" * (len(outputs) > 1)
-    return f"largest gap from ODE {wording.number(gaps[label], 3)}{where}" * bool(gaps[label] >= 0)
+    return f"largest gap to ODE {wording.number(gaps[label], 3)}{where}" * bool(gaps[label] >= 0)
 
 
 class Trajectories(View):
