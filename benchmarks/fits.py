@@ -9,18 +9,17 @@ compiling. The expected values come from SciPy alone.
 import argparse
 import dataclasses
 import sys
-import tempfile
 import time
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
 from endling.engine.fitting.results import Fit
 from endling.engine.model.catalogue import builtin
-from endling.engine.model.definition import Model
 from endling.engine.model.editing import changed
 from endling.errors import EndlingError
 from endling.sessions.fitting import FitRequest, fit_table
-from endling.sessions.markets import read_contagion
+from endling.sessions.markets import MODEL, fit_contagion, read_contagion
 
 SEEDS = (1, 2, 3)
 TOLERANCE = 1e-3
@@ -70,11 +69,11 @@ CONTAGION = {
 }
 
 
-def timed_fit(model: Model, request: FitRequest) -> tuple[Fit, str]:
+def timed(fitter: Callable[..., Fit], *arguments: object) -> tuple[Fit, str]:
     wall, processor = time.perf_counter(), time.process_time()
-    fit = fit_table(model, request)
+    fit = fitter(*arguments)
     seconds = f"{time.perf_counter() - wall:5.1f} s ({time.process_time() - processor:.1f} s CPU)"
-    return fit, f"seed {request.seed}  {seconds}  loss {fit.loss:.8g}"
+    return fit, f"seed {fit.seed}  {seconds}  loss {fit.loss:.8g}"
 
 
 def verdict(passed: bool, label: str, note: str) -> bool:
@@ -85,7 +84,7 @@ def verdict(passed: bool, label: str, note: str) -> bool:
 def check_case(label: str, folder: Path, seed: int) -> bool:
     case = CASES[label]
     request = dataclasses.replace(case.request, data=folder / case.request.data, seed=seed)
-    fit, note = timed_fit(builtin(case.model), request)
+    fit, note = timed(fit_table, builtin(case.model), request)
     found = fit.best | {"loss": fit.loss, "risk": fit.risk.probability.value if fit.risk else 0}
     worst = max(abs(found[key] / value - 1) for key, value in case.expected.items())
     return verdict(worst < TOLERANCE, label, f"{note}  largest relative error {worst:.1e}")
@@ -98,18 +97,13 @@ def check_markets(folder: Path) -> list[bool]:
     same = all(counts[day] == expected for day, expected in CONTAGION.items())
     results = [verdict(same, "contagion", f"S, I and R on {len(CONTAGION)} dates")]
     crisis = read_contagion(prices, first="2007", last="2011")
-    model = changed(builtin("market-sir"), dict(zip("SIR", crisis.counts[0].tolist(), strict=True)))
-    with tempfile.TemporaryDirectory() as scratch:
-        table = Path(scratch, "contagion.csv")
-        table.write_text(crisis.csv())
-        for seed in SEEDS:
-            request = FitRequest(table, observe=["I=I"], seed=seed)
-            level, note = timed_fit(model, dataclasses.replace(request, free=["a", "gamma_I"]))
-            print(f"{'constant':15}  {note}", flush=True)
-            splines = dataclasses.replace(request, splines=["a=10", "gamma_I=10"])
-            curved, note = timed_fit(model, splines)
-            share = curved.loss / level.loss
-            results.append(verdict(share < SPLINE_SHARE, "splines", f"{note}  share {share:.4f}"))
+    model = changed(builtin(MODEL), crisis.start)
+    for seed in SEEDS:
+        level, note = timed(fit_contagion, model, crisis, None, seed)
+        print(f"{'constant':15}  {note}", flush=True)
+        curved, note = timed(fit_contagion, model, crisis, 10, seed)
+        share = curved.loss / level.loss
+        results.append(verdict(share < SPLINE_SHARE, "splines", f"{note}  share {share:.4f}"))
     return results
 
 

@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -15,9 +15,11 @@ from endling.engine.model.reading import read_model
 from endling.engine.model.values import is_whole
 from endling.engine.plan import default_settings
 from endling.engine.settings import Settings
+from endling.engine.text import Table
 from endling.errors import InputError
+from endling.sessions.session import Session
 from endling.sessions.tables.observations import Selection, read_observations
-from endling.sessions.tables.sheet import read_sheet
+from endling.sessions.tables.sheet import Sheet, read_sheet
 
 
 @dataclass(frozen=True)
@@ -49,16 +51,28 @@ def fit_table(
 
     `on_progress` is called in this thread, and an exception that it raises cancels the fit.
     """
+    if not request.data:
+        raise InputError("there is no table to fit. Give the path of a CSV file.")
+    return fit_sheet(
+        model, read_sheet(Path(request.data).expanduser()), request, on_progress, until
+    )
+
+
+def fit_sheet(
+    model: Model,
+    sheet: Sheet,
+    request: FitRequest,
+    on_progress: Callable[[Fit], None] | None = None,
+    until: float | None = None,
+) -> Fit:
+    """As `fit_table`, for a table that is already in memory."""
     from endling.engine.fitting import growth
 
     if request.loss not in LOSSES:
         raise InputError(f"--loss: '{request.loss}' is not a loss. Use squares or log.")
-    if not request.data:
-        raise InputError("there is no table to fit. Give the path of a CSV file.")
     seed = Settings().changed({"seed": request.seed}).seeded().seed or 0
     by_growth = not request.splines and growth.applies(model, request.free)
     selection = Selection(**{key: getattr(request, key) for key in vars(Selection())})
-    sheet = read_sheet(Path(request.data).expanduser())
     reading = read_observations(sheet, model, selection, "years" if by_growth else "days")
     data = reading.observations
     if by_growth or request.loss == "log":
@@ -117,3 +131,15 @@ def fitted_model(model: Model, fit: Fit) -> Model:
         until = max(span, min(own, 10 * span)) if fitted.extinct else span
     run = fitted.table.get("run", {}) | {"until": until}
     return read_model(fitted.table | {"run": run}, fitted.origin)
+
+
+def fitted_session(session: Session, fit: Fit, given: Mapping[str, object]) -> Session:
+    """Ready to run. It has the fitted model's horizon, unless the `given` settings have one."""
+    model = fitted_model(session.model, fit)
+    settings = session.settings.changed({"until": default_settings(model).until})
+    return Session(model, settings, pins=session.pins, fit=fit).changed(settings=given)
+
+
+def fit_report(fit: Fit) -> Table:
+    """What `endling fit --json` prints."""
+    return fit.json() | {"data": fit.observations.source, "time": fit.observations.time_label}

@@ -1,6 +1,7 @@
 """From closing prices to daily counts of healthy (S), falling (I) and recovered (R) instruments."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
@@ -8,17 +9,21 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from endling.engine.fitting.results import Floats
+from endling.engine.fitting.results import Fit, Floats
+from endling.engine.model.definition import Model
 from endling.errors import InputError
+from endling.sessions.fitting import FitRequest, fit_sheet
 from endling.sessions.tables import timeline
 from endling.sessions.tables.cells import is_gap
 from endling.sessions.tables.dates import has_dates, is_packed, read_dates
 from endling.sessions.tables.numbers import is_numeric, read_numbers
-from endling.sessions.tables.sheet import Sheet, read_sheet
+from endling.sessions.tables.sheet import Sheet, parse_sheet, read_sheet
 
 IMMUNITY_DAYS = 44
+MODEL = "market-sir"
 
 _S, _I, _R = range(3)
+_VARYING = ("a", "gamma_I")
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,11 +31,16 @@ class Contagion:
     dates: tuple[date, ...]
     counts: NDArray[np.int64]  # [date, (S, I, R)]
     instruments: tuple[str, ...]
+    source: str
     warnings: tuple[str, ...] = ()
 
     def rows(self) -> list[dict[str, object]]:
         pairs = zip(self.dates, self.counts.tolist(), strict=True)
         return [{"date": str(day), "S": s, "I": i, "R": r} for day, (s, i, r) in pairs]
+
+    @property
+    def start(self) -> dict[str, int]:
+        return dict(zip("SIR", self.counts[0].tolist(), strict=True))
 
     def csv(self) -> str:
         lines = (",".join(map(str, row.values())) for row in self.rows())
@@ -82,7 +92,7 @@ def read_contagion(
     if not 0 <= immunity < math.inf:
         raise InputError(f"--immunity: is {immunity:g}. Give a number of days, 0 or more.")
     start, end = timeline.date_range(first, last)
-    sheet = read_sheet(Path(path))
+    sheet = read_sheet(Path(path).expanduser())
     clock = timeline.time_column(sheet, time)
     rows, days = _days(sheet, clock, dates)
     others = [k for k in range(len(sheet.header)) if k != clock]
@@ -106,7 +116,9 @@ def read_contagion(
     if len(rows) < len(sheet.rows):
         warnings.append(f"Rows with no date were left out: {len(sheet.rows) - len(rows)}.")
     names = tuple(map(sheet.name, columns))
-    return Contagion(tuple(days[k] for k in shown), counts[shown], names, tuple(warnings))
+    return Contagion(
+        tuple(days[k] for k in shown), counts[shown], names, sheet.origin, tuple(warnings)
+    )
 
 
 def _days(sheet: Sheet, column: int, order: str | None) -> tuple[list[int], list[date]]:
@@ -121,3 +133,16 @@ def _days(sheet: Sheet, column: int, order: str | None) -> tuple[list[int], list
             raise sheet.error(sheet.rows[row], column, problem)
     days = sorted(found)
     return [found[day] for day in days], days
+
+
+def fit_contagion(
+    model: Model,
+    contagion: Contagion,
+    coefficients: int | None,
+    seed: int | None,
+    on_progress: Callable[[Fit], None] | None = None,
+) -> Fit:
+    """Fit I, with contagion and loss as splines of so many coefficients, or else as constants."""
+    splines = [] if coefficients is None else [f"{label}={coefficients}" for label in _VARYING]
+    request = FitRequest(free=_VARYING, observe=["I=I"], splines=splines, seed=seed)
+    return fit_sheet(model, parse_sheet(contagion.csv(), contagion.source), request, on_progress)

@@ -62,7 +62,7 @@ def fit_ode(
             loss_kind=loss,
             observations=data,
             curve_times=objective.curve_times,
-            curves=objective.curves(trial),
+            curves=objective.curves(trial, search.sizes),
             seed=seed,
             best=best,
         )
@@ -154,9 +154,7 @@ def _assumptions(model: Model, fit: Fit) -> tuple[str, ...]:
     held = [f"{v} = {float(scope[v]):.6g}" for v in model.variables if v not in fit.best]
     notes = []
     if held:
-        notes.append(
-            f"Starting values that are not free come from the model, not the data: {listed(held)}."
-        )
+        notes.append(f"Starting values were held at {listed(held)}. Use --set or --free on them.")
     if drawn := [label for label in model.drawn_parameters if label not in fit.best]:
         notes.append(f"Random parameters stand at their means: {listed(drawn)}.")
     return tuple(notes)

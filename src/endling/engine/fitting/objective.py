@@ -95,27 +95,32 @@ class Objective:
         self, trial: Floats, part: Sample, sizes: Floats, tolerance: float = FINE
     ) -> tuple[Floats, Floats]:
         """The residuals and their Jacobian. `sizes` are the values that count as small."""
-        budget = _FINE_BUDGET * self.budget
-        values, slopes = self.solver.differentiate(trial, part.times, tolerance, budget)
+        values, slopes = self._slopes(trial, part.times, sizes, tolerance)
         fitted, jacobian = values[part.row, part.column], slopes[part.row, part.column]
         if not self.allowed(trial[None])[0] or not np.isfinite(fitted).all():
             return np.full(len(fitted), np.inf), np.zeros_like(jacobian)
-        if not (self.solver.schedule.smooth and np.isfinite(jacobian).all()):
-            jacobian = self._differences(trial, part, sizes)
         if self.logs:
             jacobian = jacobian / np.where(fitted > self.least, fitted, np.inf)[:, None]
         return self.scaled(fitted) - self.scaled(part.values), jacobian
 
-    def _differences(self, trial: Floats, part: Sample, sizes: Floats) -> Floats:
-        """Automatic differentiation cannot see a switch move, as in `if(t < start, a, b)`."""
+    def _slopes(
+        self, trial: Floats, times: Floats, sizes: Floats, tolerance: float
+    ) -> tuple[Floats, Floats]:
+        """As `Solver.differentiate`, but by central differences where that cannot serve."""
+        budget = _FINE_BUDGET * self.budget
+        if self.solver.differentiable:
+            values, slopes = self.solver.differentiate(trial, times, tolerance, budget)
+            if np.isfinite(slopes[np.isfinite(values)]).all():
+                return values, slopes
         nudges = np.diag(1e-4 * (abs(trial) + sizes))
         up, down = np.minimum(trial + nudges, self.high), np.maximum(trial - nudges, self.low)
-        budget = _FINE_BUDGET * self.budget
-        values = self.solver.solve(np.vstack([up, down]), part.times, FINE, budget)[0]
-        above, below = np.split(values[:, part.row, part.column], 2)
-        return np.asarray(np.nan_to_num((above - below).T / np.diag(up - down), posinf=0, neginf=0))
+        # Differences magnify the solver's error.
+        trials, tolerance = np.vstack([trial, up, down]), max(tolerance / 30, FINE)
+        solved = self.solver.solve(trials, times, tolerance, budget)[0]
+        above, below = np.split(solved[1:], 2)
+        slopes = np.moveaxis(above - below, 0, -1) / np.diag(up - down)
+        return solved[0], np.nan_to_num(slopes, posinf=0, neginf=0)
 
-    def curves(self, trial: Floats) -> dict[str, Floats]:
-        budget = _FINE_BUDGET * self.budget
-        values = self.solver.differentiate(trial, self.curve_times, 1e-8, budget)[0]
+    def curves(self, trial: Floats, sizes: Floats) -> dict[str, Floats]:
+        values = self._slopes(trial, self.curve_times, sizes, 1e-8)[0]
         return dict(zip(self.solver.outputs, values.T, strict=True))

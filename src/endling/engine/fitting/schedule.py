@@ -10,7 +10,7 @@ from endling.engine import dynamics
 from endling.engine.fitting.results import Floats
 from endling.engine.fitting.unknowns import ancestors
 from endling.engine.model.definition import Model
-from endling.engine.model.expression import COMPARISONS, Expr, node, walk
+from endling.engine.model.expression import COMPARISONS, TIME, Expr, node, walk
 from endling.errors import InputError
 
 _JUMPY = (*COMPARISONS, "floor", "ceil", "round")
@@ -23,6 +23,7 @@ class Schedule:
     breaks: Floats  # where the solver must end a step
     fires: NDArray[np.bool_]  # [break, `when` event]
     smooth: bool  # false if some jump moves with the state or with a free value
+    pulsed: bool  # time enters by more than splines, so a long step might miss something brief
 
 
 def schedule(model: Model, free: Collection[str], span: float) -> Schedule:
@@ -54,7 +55,8 @@ def schedule(model: Model, free: Collection[str], span: float) -> Schedule:
     for column, (event, test) in enumerate(zip(model.triggered, tests, strict=True)):
         holds = np.broadcast_to(model.scope({"t": breaks}).truth(test), len(breaks))
         fires[:, column] = holds & ~np.r_[not event.at_start, holds[:-1]]
-    return Schedule(breaks, fires, all(map(by_clock, jumps)))
+    pulsed = any(TIME in each.args[each.op == "spline" :] for each in walk(*exprs))
+    return Schedule(breaks, fires, all(map(by_clock, jumps)), pulsed)
 
 
 def _changes(model: Model, expr: Expr, span: float) -> Floats:

@@ -69,10 +69,10 @@ class Search:
             np.where(np.isfinite(self.low), self.low, -limit),
             np.where(np.isfinite(self.high), self.high, limit),
         )
-        model = objective.model
-        self.forced = "t" in model.reads(*objective.solver.model.flows.values())
+        self.forced = "t" in objective.model.reads(*objective.solver.model.flows.values())
+        self.pulsed = objective.solver.schedule.pulsed
         self.coarse = self._part(1.0)
-        self.whole = sample(data, grid=2001 * self.forced)
+        self.whole = sample(data, grid=2001 * self.pulsed)
         objective.solver.reserve(max(len(self.whole.times), CURVE_POINTS))
         objective.solver.reserve(len(self.coarse.times), POPULATION)
         self.best = Found(self.defaults, np.inf)
@@ -80,7 +80,7 @@ class Search:
         self.progress = 0.0
 
     def _part(self, share: float) -> Sample:
-        return sample(self.data, SEARCH_POINTS, share, grid=101 * self.forced)
+        return sample(self.data, SEARCH_POINTS, share, grid=101 * self.pulsed)
 
     def run(self, seed: int) -> Found:
         rng = np.random.default_rng(seed)

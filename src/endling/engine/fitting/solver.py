@@ -4,7 +4,7 @@ Diffrax takes each step. The loop around it is ours, so that every trial stops a
 times and at the schedule's breaks, and a hopeless trial costs no more than its budget of steps.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import diffrax
@@ -16,6 +16,7 @@ from jax import Array, lax
 from endling.engine import dynamics, timescale
 from endling.engine.fitting.results import Floats
 from endling.engine.fitting.schedule import schedule
+from endling.engine.kernel.xla import CPU_OPTIONS, as_one_kernel
 from endling.engine.model.calculus import ZERO
 from endling.engine.model.definition import Model
 from endling.engine.model.evaluate import Scope
@@ -23,6 +24,14 @@ from endling.engine.model.expression import Expr, name
 
 # The fastest rate times the span, beyond which implicit steps are the cheaper kind.
 _STIFF = 5_000
+
+
+def _device() -> Any:
+    """The CPU: a GPU would wait for the host at each step of so small a batch."""
+    try:
+        return jax.devices("cpu")[0]
+    except RuntimeError:  # JAX_PLATFORMS leaves it out
+        return jax.devices()[0]
 
 
 class Solver:
@@ -35,12 +44,18 @@ class Solver:
         self.free, self.outputs, self.span = free, outputs, span
         self.schedule = schedule(model, free, span)
         self.floor = np.array([-np.inf if v in model.signed else 0.0 for v in model.variables])
-        self.method: Any = diffrax.Tsit5(scan_kind="lax")
-        if timescale.probe(model, span).fastest * span > _STIFF:
-            newton = diffrax.VeryChord(rtol=1e-9, atol=1e-14)
-            self.method = diffrax.Kvaerno5(root_finder=newton, scan_kind="lax")
-        self._solve = jax.jit(self._population)
-        self._differentiate = jax.jit(jax.jacfwd(self._single, has_aux=True))
+        self.stiff = timescale.probe(model, span).fastest * span > _STIFF
+        # Automatic differentiation cannot see a switch move, as in `if(t < start, a, b)`, and
+        # through an implicit step it raises an error for a trial that overflows.
+        self.differentiable = self.schedule.smooth and not self.stiff
+        self.device = _device()
+        on_cpu = self.device.platform == "cpu"
+        options: Any = CPU_OPTIONS if on_cpu else None
+        slopes = jax.jacfwd(self._single, has_aux=True)
+        self._solve = jax.jit(self._population, compiler_options=options)
+        self._differentiate = jax.jit(
+            as_one_kernel(slopes) if on_cpu else slopes, compiler_options=options
+        )
         self._rows: dict[object, int] = {}
 
     def solve(
@@ -48,7 +63,7 @@ class Solver:
     ) -> tuple[Floats, Floats]:
         """The outputs as [trial, time, output], and the steps that each trial took."""
         rows, stops = self._stops(times, len(trials))
-        with jax.enable_x64(True):
+        with jax.enable_x64(True), jax.default_device(self.device):
             values, steps = self._solve(trials, *stops, tolerance, budget)
             return np.asarray(values)[:, rows], np.asarray(steps)
 
@@ -57,13 +72,14 @@ class Solver:
     ) -> tuple[Floats, Floats]:
         """The outputs as [time, output], and their slopes as [time, output, free value]."""
         rows, stops = self._stops(times, "slopes")
-        with jax.enable_x64(True):
+        with jax.enable_x64(True), jax.default_device(self.device):
             slopes, values = self._differentiate(trial, *stops, tolerance, budget)
             return np.asarray(values)[rows], np.asarray(slopes)[rows]
 
     def reserve(self, times: int, width: int | None = None) -> None:
-        """Make room for so many times, for `differentiate` or for `width` trials."""
-        self._rows[width or "slopes"] = times + len(self.schedule.breaks) + 1
+        """Make room for so many times, for `width` trials or else for a Jacobian."""
+        for kernel in [width] if width else ["slopes", 2 * len(self.free) + 1]:
+            self._rows[kernel] = times + len(self.schedule.breaks) + 1
 
     def _stops(self, times: Floats, kernel: object) -> tuple[Any, tuple[Any, ...]]:
         """Padded to the longest list that this kernel has had, so that it compiles only once."""
@@ -86,6 +102,25 @@ class Solver:
     def _floored(self, y: Array) -> Array:
         return jnp.where(y < self.floor, 0.0, y)
 
+    def _size(self, size: Array) -> Array:
+        """What each variable's error is measured against."""
+        return size + size.max() * np.where(self.floor < 0, 1e-4, 1e-10) + 1e-100
+
+    def _step(self, field: Callable[..., Array], y: Array, tol: Array) -> tuple[Array, Array]:
+        """The state one unit of time on, and its error."""
+        method: Any = diffrax.Tsit5(scan_kind="lax")
+        unit: Any = 1.0
+        if self.stiff:
+            # In units of the state itself, or Newton's method would chase rounding at equilibrium.
+            unit = self._size(abs(y))
+            newton = diffrax.VeryChord(rtol=tol, atol=tol)  # type: ignore[arg-type]
+            method = diffrax.Kvaerno5(root_finder=newton, scan_kind="lax")
+        term: Any = diffrax.ODETerm(lambda share, z, _: field(share, z * unit) / unit)
+        ends = jnp.zeros(()), jnp.ones(())
+        state = method.init(term, *ends, y / unit, None)
+        new, error, *_ = method.step(term, *ends, y / unit, None, state, False)
+        return new * unit, error * unit
+
     def _attempt(
         self, trial: Array, y: Array, t: Array, reach: Array, stop: Array, fires: Array, tol: Array
     ) -> tuple[Array, Array, Array, Array]:
@@ -95,15 +130,12 @@ class Solver:
         lands = t + 1.01 * reach >= stop
         h = jnp.where(lands, stop - t, reach)
 
-        def field(share: Any, y: Array, _: object) -> Array:
+        def field(share: Any, y: Array) -> Array:
             # Just inside the step, so that a switch at its end is seen from the left.
             return h * self._vector(flows, trial, t + h * share * (1 - 1e-10), y)
 
-        term: Any = diffrax.ODETerm(field)  # type: ignore[arg-type]
-        state = self.method.init(term, 0.0, 1.0, y, None)
-        new, error, *_ = self.method.step(term, 0.0, 1.0, y, None, state, False)
-        size = jnp.maximum(abs(y), abs(new))
-        size += size.max() * np.where(self.floor < 0, 1e-4, 1e-10) + 1e-100
+        new, error = self._step(field, y, tol)
+        size = self._size(jnp.maximum(abs(y), abs(new)))
         excess = lax.stop_gradient(jnp.max(abs(error) / (tol * size)))
         excess = jnp.where(jnp.isfinite(new).all() & (excess < jnp.inf), excess, 1e10)
         # A jump in the flow fails at any length, so a step that is short enough always passes.
@@ -135,7 +167,10 @@ class Solver:
             y, t, reach, row, steps, seen = loop
             live = active(loop)
             y, t, further, landed = attempt(trials, y, t, reach, stops[row], fires[row], tol)
-            seen = seen.at[jnp.arange(width), row].set(y, unique_indices=True)
+            if width == 1:  # one kernel cannot hold a scatter
+                seen = lax.dynamic_update_slice_in_dim(seen, y[None], row[0], axis=1)
+            else:
+                seen = seen.at[jnp.arange(width), row].set(y, unique_indices=True)
             return y, t, jnp.where(live, further, reach), row + (landed & live), steps + live, seen
 
         zeros = jnp.zeros(width, int)

@@ -44,6 +44,12 @@ DATE = re.compile(
     re.ASCII | re.IGNORECASE,
 )
 
+# Names of a column of time, once folded: for time as such, and for a unit of it.
+TIME_NAME = re.compile(r"t|(time|date)(s|stamp|time|point|step|[ _.].*)?")
+PERIOD_NAME = re.compile(
+    r"(year|yr|month|week|day|hour|hr|minute|second|generation|step|period)s?|año|année|jahr"
+)
+
 
 def tidy(cell: str) -> str:
     """With plain characters, single spaces, and no space at either end."""
@@ -53,6 +59,10 @@ def tidy(cell: str) -> str:
 def folded(cell: str) -> str:
     """For comparing labels, in which letter case and a final full stop mean nothing."""
     return tidy(cell).casefold().removesuffix(".")
+
+
+def names_time(heading: str) -> bool:
+    return any(form.fullmatch(folded(heading)) for form in (TIME_NAME, PERIOD_NAME))
 
 
 def is_gap(cell: str) -> bool:

@@ -50,8 +50,7 @@ def read_observations(
     warnings = list(sheet.notes)
     columns = _observed(sheet, model, selection.observe)
     clock = timeline.time_column(sheet, selection.time, columns.values())
-    if not selection.observe:
-        columns = {label: column for label, column in columns.items() if column != clock}
+    columns = {label: column for label, column in columns.items() if column != clock}
     kept = _filtered(sheet, selection.where, warnings)
     columns = columns or _only_choice(kept, model, clock)
     values = {label: read_numbers(kept, k, selection.decimal) for label, k in columns.items()}
@@ -78,7 +77,8 @@ def read_observations(
     warnings += _mixed_series(used, times, {clock, *columns.values()})
     pairs = ", ".join(f"{key} from column {sheet.name(k)}" for key, k in columns.items())
     notes = [f"Read {pairs}, against {label}."]
-    if unused := [key for key in _observed(sheet, model, ()) if key not in columns]:
+    spare = set(range(len(sheet.header))) - {clock, *columns.values()}
+    if unused := [key for key in model.outputs if spare.intersection(_matching(sheet, model, key))]:
         notes.append(f"Not fitted, though the table has them: {', '.join(unused)}.")
     data = Observations(times[order], values, Path(sheet.origin).name, label)
     return Reading(data, tuple(warnings), tuple(notes))
@@ -92,8 +92,11 @@ def _pair(text: str, option: str, form: str) -> tuple[str, str]:
 
 
 def _observed(sheet: Sheet, model: Model, observe: Sequence[str]) -> dict[str, int]:
-    """The column of each output: those that `observe` lists, or else all that match by name."""
-    columns: dict[str, int] = {}
+    """The column of each output that `observe` lists, and of the others that match by name.
+
+    `I=` leaves I out. `I=I` would say nothing new, so it means that only those listed are fitted.
+    """
+    listed: dict[str, int | None] = {}
     for text in observe:
         key, heading = _pair(text, "--observe", "VARIABLE=COLUMN")
         family, parts = split_key(key)
@@ -102,19 +105,28 @@ def _observed(sheet: Sheet, model: Model, observe: Sequence[str]) -> dict[str, i
             raise InputError(
                 f"--observe: {model.origin} has no variable '{key}'. {suggest(key, model.outputs)}"
             )
-        if label in columns:
+        if label in listed:
             raise InputError(f"--observe: {label} is given twice. Give it one column.")
-        columns[label] = sheet.column(heading, "--observe")
-    for label in () if observe else model.outputs:
-        # A column spelled exactly like another output belongs to that one.
-        found = [k for k in sheet.named(label) if sheet.header[k] not in {*model.outputs} - {label}]
-        if len(found) > 1 or (found and found[0] in columns.values()):
+        listed[label] = sheet.column(heading, "--observe") if heading else None
+    columns = {label: column for label, column in listed.items() if column is not None}
+    if any(column in sheet.named(label) for label, column in columns.items()):
+        return columns
+    for label in model.outputs:
+        found = [k for k in _matching(sheet, model, label) if k not in listed.values()]
+        if label in listed or not found:
+            continue
+        if len(found) > 1 or found[0] in columns.values():
             raise InputError(
                 f"{sheet.origin}: column {sheet.name(found[0])} does not match {label} alone. "
                 "Rename it, or choose with --observe VARIABLE=COLUMN."
             )
-        columns |= dict.fromkeys([label], found[0]) if found else {}
+        columns[label] = found[0]
     return columns
+
+
+def _matching(sheet: Sheet, model: Model, label: str) -> list[int]:
+    """A column spelled exactly like another output belongs to that one."""
+    return [k for k in sheet.named(label) if sheet.header[k] not in {*model.outputs} - {label}]
 
 
 def _only_choice(sheet: Sheet, model: Model, clock: int) -> dict[str, int]:
@@ -132,7 +144,8 @@ def _only_choice(sheet: Sheet, model: Model, clock: int) -> dict[str, int]:
     variable = model.infection.infected[0] if model.infection else model.outputs[0]
     raise InputError(
         f"{sheet.origin}: no column is named like a variable of {model.origin} "
-        f"({', '.join(model.outputs[:8])}). Say which is which, as in --observe {variable}={example}. "
+        f"({', '.join(model.outputs[:8])}). Say which is which, "
+        f"as in --observe {variable}={example}. "
         + suggest("", map(sheet.name, range(len(sheet.header))))
     )
 

@@ -1,5 +1,6 @@
 """Finding the table in a text file: its separator, its header and its rows."""
 
+import contextlib
 import csv
 import io
 import re
@@ -12,7 +13,7 @@ from typing import NamedTuple
 
 from endling.engine.text import decode, printable, read_bytes
 from endling.errors import InputError, suggest
-from endling.sessions.tables.cells import folded, is_gap, is_value, tidy
+from endling.sessions.tables.cells import folded, is_gap, is_value, names_time, tidy
 
 MAX_TABLE_BYTES = 100_000_000
 
@@ -142,10 +143,9 @@ def _swallows(cell: str, separator: str) -> bool:
 def _separator(text: str, origin: str) -> str:
     def score(separator: str) -> int:
         rows: list[Row] = []
-        try:
+        # A fault is reported when the whole file is read, if this is the separator.
+        with contextlib.suppress(InputError):
             rows.extend(islice(_rows(text, separator, origin), _SAMPLE))
-        except InputError:
-            pass  # reported when the whole file is read, if this is the separator
         wide = [row for row in rows if len(row.cells) > 1]
         if 2 * len(wide) < len(rows) and _header_row(wide) is None:
             return 0
@@ -197,7 +197,11 @@ def _gives_units(row: Row, above: Row) -> bool:
     if len(set(named)) < max(len(named), len(own)):
         return False
     bracketed = all(cell[0] in "([" for cell in own)
-    return bracketed or len(set(own)) < len(own) or units(row) == len(own) > units(above)
+    if bracketed or len(set(own)) < len(own):
+        return True
+    # "year, N" could be units, but not if it alone says where the time is.
+    needed = any(map(names_time, own)) and not any(map(names_time, named))
+    return units(row) == len(own) > units(above) and not needed
 
 
 def _sheet(origin: str, separator: str, header: Row, rows: list[Row]) -> Sheet:
@@ -218,8 +222,8 @@ def _sheet(origin: str, separator: str, header: Row, rows: list[Row]) -> Sheet:
     for row in rows:
         if any(row.cells[width:]) or (separator == " " and len(row.cells) < width):
             raise InputError(
-                f"{origin}: line {row.line} has {len(row.cells)} cells, but the header has {width}. "
-                "Quote any cell that holds the separator, and write NA for a gap."
+                f"{origin}: line {row.line} has {len(row.cells)} cells, but the header has "
+                f"{width}. Quote any cell that holds the separator, and write NA for a gap."
             )
     named = max(k for k, cell in enumerate(header.cells) if cell) + 1
     if short := [row.line for row in rows if len(row.cells) < named]:

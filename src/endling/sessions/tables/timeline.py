@@ -2,7 +2,6 @@
 
 import dataclasses
 import math
-import re
 from collections.abc import Collection, Sequence
 from datetime import datetime, timedelta
 
@@ -10,7 +9,7 @@ import numpy as np
 
 from endling.engine.fitting.results import Floats
 from endling.errors import InputError, suggest
-from endling.sessions.tables.cells import CLOCK, folded, is_gap
+from endling.sessions.tables.cells import CLOCK, PERIOD_NAME, TIME_NAME, folded, is_gap, names_time
 from endling.sessions.tables.dates import has_dates
 from endling.sessions.tables.numbers import is_numeric
 from endling.sessions.tables.sheet import Row, Sheet, without_unit
@@ -18,11 +17,6 @@ from endling.sessions.tables.sheet import Row, Sheet, without_unit
 # In days. A month and a year are their mean lengths.
 UNITS = {"seconds": 1 / 86400, "minutes": 1 / 1440, "hours": 1 / 24, "days": 1.0, "weeks": 7.0}
 UNITS |= {"months": 365.25 / 12, "years": 365.25}
-
-_GENERAL = re.compile(r"t|(time|date)(s|stamp|time|point|step|[ _.].*)?")
-_SPECIFIC = re.compile(
-    r"(year|yr|month|week|day|hour|hr|minute|second|generation|step|period)s?|año|année|jahr"
-)
 
 
 def time_column(sheet: Sheet, label: str | None, taken: Collection[int] = ()) -> int:
@@ -32,14 +26,14 @@ def time_column(sheet: Sheet, label: str | None, taken: Collection[int] = ()) ->
     columns = [k for k in range(len(sheet.header)) if k not in taken]
     names = {k: folded(without_unit(sheet.header[k])) for k in columns}
     dated = [k for k in columns if has_dates(sheet, k)]
-    general = [k for k in columns if _GENERAL.fullmatch(names[k]) and is_numeric(sheet, k)]
-    specific = [k for k in columns if _SPECIFIC.fullmatch(names[k]) and is_numeric(sheet, k)]
+    general = [k for k in columns if TIME_NAME.fullmatch(names[k]) and is_numeric(sheet, k)]
+    specific = [k for k in columns if PERIOD_NAME.fullmatch(names[k]) and is_numeric(sheet, k)]
     if dated or specific:  # beside these, T is a temperature or a ticker
         general = [k for k in general if without_unit(sheet.header[k]) != "T"]
     found = sorted({*dated, *general}) or specific
     if len(found) == 1:
         return found[0]
-    named = [k for k in columns if _GENERAL.fullmatch(names[k]) or _SPECIFIC.fullmatch(names[k])]
+    named = [k for k in columns if names_time(names[k])]
     if not found and len(named) == 1:
         return named[0]  # reading it will show what is wrong
     problem = "several columns could be the time" if found else "no column looks like the time"
@@ -53,7 +47,7 @@ def with_clock(sheet: Sheet, column: int) -> Sheet:
     """With the time of day joined to the dates, if a column named for time holds it."""
     for k, heading in enumerate(sheet.header):
         cells = [cell for cell in sheet.cells(k) if not is_gap(cell)]
-        if _GENERAL.fullmatch(folded(heading)) and cells and all(map(CLOCK.fullmatch, cells)):
+        if TIME_NAME.fullmatch(folded(heading)) and cells and all(map(CLOCK.fullmatch, cells)):
             rows = [Row(row.line, list(row.cells)) for row in sheet.rows]
             for row in rows:
                 if not (is_gap(row.cells[column]) or is_gap(row.cells[k])):

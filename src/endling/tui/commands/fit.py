@@ -1,0 +1,195 @@
+"""`endling fit`."""
+
+import contextlib
+import shlex
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from endling.tui.commands import output
+from endling.tui.commands.options import (
+    Ascii,
+    Force,
+    Json,
+    ModelOptions,
+    PlaceOptions,
+    RunOptions,
+    Target,
+    opened,
+)
+from endling.tui.commands.progress import progress
+
+if TYPE_CHECKING:
+    from endling.engine.fitting.results import Fit
+    from endling.sessions.messages import Opening
+
+_LOSS_NAMES = {
+    "squares": "sum of squared residuals",
+    "log": "sum of squared residuals of logs",
+    "growth": "sum of squared residuals of log growth",
+}
+
+
+@dataclass(frozen=True)
+class TableOptions:
+    time: Annotated[
+        str | None, typer.Option(metavar="COLUMN", help="By default, found by its name or dates.")
+    ] = None
+    first: Annotated[
+        str | None, typer.Option("--from", metavar="WHEN", help="The first time, year or date.")
+    ] = None
+    last: Annotated[
+        str | None, typer.Option("--to", metavar="WHEN", help="The last time, year or date.")
+    ] = None
+    dates: Annotated[
+        str | None, typer.Option(metavar="ORDER", help="dmy, mdy or ymd, where dates leave doubt.")
+    ] = None
+    decimal: Annotated[
+        str | None, typer.Option(metavar="MARK", help="point or comma, where numbers leave doubt.")
+    ] = None
+
+
+@dataclass(frozen=True)
+class FitOptions:
+    """What every command that fits has in common. The run's options are for the saved session."""
+
+    model: ModelOptions
+    run: RunOptions
+    save: Annotated[
+        str | None,
+        typer.Option(metavar="FILE.toml", help="Write a session with the fit and the data."),
+    ] = None
+    force: Force = False
+    device: Annotated[str | None, typer.Option(hidden=True)] = None
+
+    def open(self, target: str) -> "Opening":
+        """Refuses a name that is taken now, and not after the fit."""
+        from endling.sessions.hardware import prepare_jax
+        from endling.sessions.store import check_free
+
+        if (PlaceOptions(self.device).placement().device or "auto") not in ("auto", "cpu"):
+            output.warn("A fit runs on the CPU. Give --device when you run the session.")
+        opening = opened(target, self.model, self.run, self.save, self.force, runnable=False)
+        if opening.save:
+            check_free(Path(opening.save), opening.session, self.force)
+        prepare_jax(cpu_only=True)
+        return opening
+
+    def keep(self, opening: "Opening", found: "Fit") -> None:
+        from endling.sessions.fitting import fitted_session
+        from endling.sessions.listing import short_name
+        from endling.sessions.store import save_new
+
+        for text in found.warnings:
+            output.warn(text)
+        if opening.save:
+            path = Path(opening.save)
+            save_new(fitted_session(opening.session, found, vars(self.run)), path, self.force)
+            name = shlex.quote(short_name(path))
+            output.remark(f"Saved. See the ensemble over the data with: endling {name}")
+
+
+def fit(
+    target: Target,
+    data: Annotated[
+        Path, typer.Argument(metavar="DATA.csv", help="The table.", show_default=False)
+    ],
+    free: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME[=LOW:HIGH]", help="A parameter or starting value to fit. Repeatable."
+        ),
+    ] = None,
+    spline: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME=N", help="Fit it as a spline of N coefficients. Repeatable."),
+    ] = None,
+    observe: Annotated[
+        list[str] | None,
+        typer.Option(metavar="VARIABLE=COLUMN", help="By default, matched by name. Repeatable."),
+    ] = None,
+    where: Annotated[
+        list[str] | None,
+        typer.Option(metavar="COLUMN=VALUE", help="Use only these rows. Repeatable."),
+    ] = None,
+    loss: Annotated[
+        str, typer.Option(metavar="squares|log", help="Least squares on values, or on their logs.")
+    ] = "squares",
+    unit: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="The model's unit of time, for dates: days, years, ..."),
+    ] = None,
+    *,
+    table: TableOptions,
+    options: FitOptions,
+    json: Json = False,
+    ascii: Ascii = False,
+) -> None:
+    """Fit a model to a table, with no starting guess. Time 0 is the first observation.
+
+    `census` is fitted from log growth, and gives the risk of falling to its threshold by --until.
+    Intervals are 95%, and cover doubt about the parameters.
+
+    \b
+    endling fit logistic counts.csv --free r --free K --free N --save fitted.toml
+    endling fit sir flu.csv --free beta --free gamma=0:2 --observe I=cases
+    endling fit census bears.csv --set threshold=20 --until 50
+    """
+    opening = options.open(target)
+    from endling.sessions.fitting import FitRequest, fit_report, fit_table
+
+    model, settings = opening.session.model, opening.session.settings
+    request = FitRequest(
+        data,
+        free or (),
+        splines=spline or (),
+        observe=observe or (),
+        where=where or (),
+        loss=loss,
+        unit=unit,
+        seed=settings.seed,
+        **vars(table),
+    )
+    with watching() as watch:
+        found = fit_table(model, request, watch, settings.until)
+    if not json:
+        output.say(*fit_lines(model.name, found))
+    options.keep(opening, found)
+    if json:
+        output.say_json({"model": model.name, **fit_report(found)})
+
+
+@contextlib.contextmanager
+def watching() -> Iterator[Callable[["Fit"], None]]:
+    from endling.tui.wording import number
+
+    with progress() as report:
+        report(0, "starting")
+        yield lambda best: report(best.progress, f"{best.stage}, loss {number(best.loss, 6)}")
+
+
+def fit_lines(model: str, found: "Fit") -> list[str]:
+    from endling.tui.wording import estimate, number, percent
+
+    rows = [
+        (label, estimate(each) if each else f"{number(found.best[label])} (undetermined)")
+        for label, each in found.parameters.items()
+    ]
+    rows.append(("loss", f"{number(found.loss, 6)}, the {_LOSS_NAMES[found.loss_kind]}"))
+    lines = output.aligned(rows)
+    if risk := found.risk:
+        fall = f"from {number(risk.start)} to {number(risk.threshold)}"
+        when = "ever" if risk.horizon == float("inf") else f"by t = {number(risk.horizon, 6)}"
+        lines += ["", f"Risk of falling {fall} {when}: {estimate(risk.probability, percent)}"]
+    seen = found.observations
+    return [
+        f"{model} · {seen.source} · {seen.count:,} observations · seed {found.seed}",
+        "",
+        *lines,
+        "",
+        "Brackets are 95% intervals for doubt about the parameters.",
+        *found.notes,
+    ]
