@@ -54,6 +54,27 @@ set = { N = "N + stock" }
 """
 
 
+def chain_text(birth, death, start, floor=0):
+    """A model of one count with these total rates, and the size parameter K."""
+    return f"""
+    extinct = "N <= {floor}"
+    size = "K"
+    parameters = {{ K = 50 }}
+    variables = {{ N = "{start}" }}
+    events.birth = {{ rate = "{birth}", change = {{ N = 1 }} }}
+    events.death = {{ rate = "{death}", change = {{ N = -1 }} }}
+    """
+
+
+def system_text(start, table="flows", more="", **motion):
+    """A model from its starting values, and one expression for each line of a table."""
+
+    def lines(values):
+        return "".join(f'{label} = "{value}"\n' for label, value in values.items())
+
+    return f"[variables]\n{lines(start)}[{table}]\n{lines(motion)}{more}"
+
+
 def theta_rates(theta, alpha, K, top):
     """Total births and deaths at the levels 1 to `top`."""
     n = np.arange(1.0, top + 1)

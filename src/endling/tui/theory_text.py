@@ -126,7 +126,11 @@ def _equilibrium(each: Equilibrium) -> Iterator[Row]:
     yield "", f"{kind} {_listed(values, keep_last=True)}" if values else "a slope is infinite here"
     if each.on_curve:
         shape = _SHAPES.get(each.freedom, f"{each.freedom}-dimensional set")
-        yield "", f"on a {shape} of equilibria, and neutral along it"
+        edge = 1 if each.multipliers else 0
+        sizes = [math.hypot(*pair) if each.multipliers else pair[0] for pair in each.eigenvalues]
+        inward = sum(size < edge - 1e-12 for size in sizes)
+        across = ", stable across it" if 0 < inward == len(sizes) - each.freedom else ""
+        yield "", f"on a {shape} of equilibria: neutral along it{across}"
 
 
 def _infection(theory: Theory) -> Iterator[Row]:

@@ -15,7 +15,15 @@ from endling.engine.plan import Plan
 from endling.engine.theory import passage, threshold
 from endling.engine.theory.answers import Diffusion, Exact, Theory
 from endling.engine.theory.barrier import barrier_of, exact_barrier
-from endling.engine.theory.chain import Barred, Chain, OutOfReachError, Vast, can_escape, lay_out
+from endling.engine.theory.chain import (
+    Barred,
+    Chain,
+    OutOfReachError,
+    Vast,
+    can_escape,
+    frozen_level,
+    lay_out,
+)
 from endling.engine.theory.diffusion_time import log_diffusion_time
 from endling.engine.theory.equilibria import find_equilibria
 from endling.engine.theory.field import Field
@@ -64,7 +72,10 @@ def _fate(model: Model, chain: Chain | Barred | Vast) -> tuple[str, ...]:
     """What must be said if there is no finite mean time."""
     (variable,) = model.variables
     if isinstance(chain, Barred):
-        return (f"It never dies out: {variable} cannot fall below {chain.level:,.0f}.",)
+        never = f"It never dies out: {variable} cannot fall below {chain.level:,.0f}."
+        if (level := frozen_level(model, chain.level)) is None:
+            return (never,)
+        return never, f"{variable} freezes on reaching {level:,.0f}, where every rate is 0."
     if isinstance(chain, Vast):
         return () if chain.mean_is_finite else (_HEAVY_TAIL if chain.certain else _NOT_CERTAIN,)
     if chain.certain:

@@ -130,6 +130,15 @@ def can_escape(model: Model, start: float) -> bool:
     return bool(lead > (1 + _FLAT) * death[last] / max(levels[last], 1))
 
 
+def frozen_level(model: Model, lowest: float) -> float | None:
+    """A level from `lowest` up where nothing happens. Far up, the model's own values are tried."""
+    levels = np.unique(np.r_[lowest + np.arange(4096), np.round(list(model.fixed.values()))])
+    levels = levels[levels >= lowest]
+    birth, death = rates_at(model, levels)
+    top = int(np.argmin(birth > 0))
+    return float(levels[top]) if birth[top] == death[top] == 0 else None
+
+
 def _tail_sum(heights: Floats, logs: Floats, endless: bool) -> Floats:
     """From each height on, the log of a sum over every level, given its terms at these heights."""
     u, density = np.log(heights), logs + np.log(heights)

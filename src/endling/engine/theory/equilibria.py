@@ -13,6 +13,7 @@ MOST = 64
 
 _EVERY_FACE = 7  # variables, up to which each set of them is tried at zero
 _WORK = 1_000_000  # evaluations of one operation across all the guesses
+_TRIES = 4
 _ORDER = ("stable", "neutral", "unstable")
 
 
@@ -21,23 +22,25 @@ def find_equilibria(field: Field) -> tuple[tuple[Equilibrium, ...], list[str]]:
     rng = np.random.default_rng(0)
     rounds = min(max(_WORK // field.cost, 25), 80)
     x, solved = field.solve(_guesses(field, rng), rounds)
-    x = _distinct(x[solved])
+    x = _distinct(_tidied(field, x[solved], rounds))
     if not len(x):
         return (), ["No equilibrium was found."]
     held = len(field.conserved)
     found = classify(field, x)
-    curves: dict[bytes, list[Equilibrium]] = {}
-    kept = []
-    for each, (freedom, family) in zip(found, _families(field, x, rng, rounds), strict=True):
+    suspects = np.array([_resting(each) > held for each in found])
+    families = _families(field, x, suspects, rng, rounds)
+    curves: dict[tuple[bytes, str], list[Equilibrium]] = {}
+    kept: list[Equilibrium] = []
+    for each, (freedom, family) in zip(found, families, strict=True):
         each = dataclasses.replace(each, freedom=held + freedom)
         if each.on_curve and each.stable:
             each = dataclasses.replace(each, verdict="neutral")
-        (curves.setdefault(family, []) if freedom else kept).append(each)
+        (curves.setdefault((family, each.verdict), []) if freedom else kept).append(each)
 
     def plainest(each: Equilibrium) -> tuple[object, ...]:
         state = np.array(list(each.state.values()))
         distance = abs(state - field.start).sum()
-        return _ORDER.index(each.verdict), np.count_nonzero(state), distance
+        return np.count_nonzero(state), distance
 
     kept += [min(points, key=plainest) for points in curves.values()]
     kept.sort(key=lambda e: (_ORDER.index(e.verdict), [-round(v, 9) for v in e.state.values()]))
@@ -46,8 +49,8 @@ def find_equilibria(field: Field) -> tuple[tuple[Equilibrium, ...], list[str]]:
         totals = "A total is" if held == 1 else f"{held} totals are"
         notes.append(f"{totals} conserved, and equilibria are given for the starting amount.")
     if curves:
-        varies = any(len({each.verdict for each in points}) > 1 for points in curves.values())
-        ending = ", and parts of it are unstable." if varies else "."
+        varies = len({family for family, _ in curves}) < len(curves)
+        ending = ", and another for its unstable part." if varies else "."
         notes.append(f"One point stands for each curve of equilibria{ending}")
     if len(kept) > MOST:
         notes.append(f"Only {MOST} of the {len(kept)} equilibria that were found are listed.")
@@ -73,7 +76,7 @@ def _guesses(field: Field, rng: np.random.Generator) -> Floats:
     x = field.scattered(count, rng)
     once = min(len(faces), count // 2)
     x[:once] = 2 * typical
-    return np.r_[field.start[None], typical[None], x * alive]
+    return np.vstack([field.start, typical, x * alive])
 
 
 def _distinct(x: Floats) -> Floats:
@@ -87,15 +90,35 @@ def _distinct(x: Floats) -> Floats:
 def _nullity(field: Field, x: Floats) -> list[int]:
     """In how many directions the equations have no slope."""
     with np.errstate(all="ignore"):
-        unit = np.where(x != 0, abs(x), abs(x).max(axis=1, keepdims=True) + ~x.any(axis=1)[:, None])
+        unit = np.where(
+            x != 0, abs(x), abs(x).max(axis=1, keepdims=True) + ~x.any(axis=1, keepdims=True)
+        )
         slopes = np.nan_to_num(field.system(x)[1] * unit[:, None], posinf=1e300, neginf=-1e300)
         size = abs(slopes).max(axis=2, keepdims=True)
         slopes = slopes / np.where(size > 1e-60, size, np.inf)
     return [int(each) for each in (np.linalg.svd(slopes, compute_uv=False) < 1e-9).sum(axis=1)]
 
 
+def _tidied(field: Field, x: Floats, rounds: int) -> Floats:
+    """Newton's method creeps towards a boundary where the Jacobian is singular. This ends it."""
+    size = abs(x).max(axis=1, keepdims=True)
+    traces = (x != 0) & (abs(x) < 1e-9 * size)
+    rows = np.flatnonzero(traces.any(axis=1))
+    if rows.size:
+        landed, solved = field.solve(np.where(traces, 0, x)[rows], rounds)
+        solved &= (abs(landed - x[rows]) < 1e-7 * size[rows]).all(axis=1)
+        x[rows[solved]] = landed[solved]
+    return x
+
+
+def _resting(each: Equilibrium) -> int:
+    """How many eigenvalues belong to directions in which nothing moves."""
+    rates = np.array([abs(complex(*pair) - each.multipliers) for pair in each.eigenvalues])
+    return int((rates <= 1e-7 * rates.max(initial=0)).sum())
+
+
 def _families(
-    field: Field, x: Floats, rng: np.random.Generator, rounds: int
+    field: Field, x: Floats, suspects: Mask, rng: np.random.Generator, rounds: int
 ) -> list[tuple[int, bytes]]:
     """For each equilibrium, the dimension of the set of them that it lies in, and that set's mark.
 
@@ -103,16 +126,18 @@ def _families(
     to a lone equilibrium, and lands elsewhere on a curve.
     """
     families = [(0, b"")] * len(x)
-    singular = np.flatnonzero(_nullity(field, x))
-    if singular.size:
-        points = x[singular]
+    rows = np.repeat(np.flatnonzero(suspects | (np.array(_nullity(field, x)) > 0)), _TRIES)
+    if rows.size:
+        points = x[rows]
         reach = abs(points).max(axis=1, keepdims=True)
         reach = 1e-3 * np.where(reach > 0, reach, abs(field.start).max() or 1.0)
-        landed, solved = field.solve(points + reach * rng.uniform(0.2, 1, points.shape), rounds)
+        away = points + reach * rng.uniform(-1, 1, points.shape)
+        landed, solved = field.solve(np.where(field.signed, away, abs(away)), rounds)
+        landed = _tidied(field, landed, rounds)
         moved = abs(landed - points).max(axis=1) / reach[:, 0]
         for k, nullity in enumerate(_nullity(field, landed)):
-            if solved[k] and 1e-3 < moved[k] < 100 * x.shape[1]:
-                families[singular[k]] = nullity, (landed[k] != 0).tobytes()
+            if nullity and solved[k] and 1e-3 < moved[k] < 100 * x.shape[1]:
+                families[rows[k]] = max(families[rows[k]], (nullity, (landed[k] != 0).tobytes()))
     return families
 
 

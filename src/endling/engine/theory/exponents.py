@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 
+from endling.engine import timescale
 from endling.engine.devices import Devices
 from endling.engine.ensemble import Hardware
 from endling.engine.lanes import Floats, Row, Status, new_lanes
@@ -21,6 +22,7 @@ from endling.engine.theory.trend import read_trend
 _GRID = 256
 _STEPS, _FEWEST_STEPS = 6000, 600  # of one path
 _WORK = 1.5e6  # operations on one path
+_PATIENCE = 10  # a path may take this many times the steps that were expected
 _LONGER = 4  # a second run is this many times as long, if the first leaves a group undecided
 _VANISHED = 1e-100  # a mantissa gets this low only if no steady rate describes its fall
 
@@ -38,6 +40,10 @@ class _StoppedError(Exception):
     """The paths could not be followed to the horizon."""
 
 
+class _TooFastError(Exception):
+    """The paths take far more steps than were expected."""
+
+
 def exponents(
     plan: Plan, groups: Groups | None = None, hardware: Hardware | None = None
 ) -> Exponents:
@@ -45,7 +51,7 @@ def exponents(
 
     The plan gives the seed, the method's limit and any `dt`. Paths ignore the extinct rule.
     """
-    model = plan.integrated
+    model = _followed(plan)
     chosen = {k: members_of(model, each) for k, each in (groups or model.groups).items()}
     refused = {k: why for k, members in chosen.items() if (why := _objection(model, members))}
     notes = [f"There is no exponent for {k}, because {why}" for k, why in refused.items()]
@@ -57,15 +63,15 @@ def exponents(
             found, horizon = _measured(plan, chosen, host)
         except _StoppedError as why:
             return Exponents({}, (*notes, f"There are no exponents, because {why}."))
-    limit = (
-        f" in the {plan.method} limit"
-        if plan.method == "ode" or model.counts != plan.model.counts
-        else ""
-    )
+    whole = (model.counts, len(model.noise), len(model.events))
+    faithful = whole == (plan.model.counts, len(plan.model.noise), len(plan.model.events))
+    limit = "" if faithful else f" in the {plan.method} limit"
     notes.append(
         f"Exponents are measured{limit} from t = {horizon / 2:,.12g} to {horizon:,.12g}, "
         f"with the seed {plan.settings.seed} and no extinct rule."
     )
+    if horizon < plan.settings.span:
+        notes.append("That is before the run's own horizon, so slower changes are not seen.")
     return Exponents(found, tuple(notes))
 
 
@@ -79,18 +85,34 @@ def _objection(model: Model, members: tuple[str, ...]) -> str | None:
 
 
 def _measured(plan: Plan, groups: Groups, hardware: Hardware) -> tuple[dict[str, Exponent], float]:
+    """The horizon is cut if the paths take too many steps, and stretched if a fate is in doubt."""
     run, steps = _long_run(plan)
-    found = _trends(run, groups, hardware, steps)
-    if any(each.verdict == "undecided" for each in found.values()):
-        longer = run.settings.changed({"until": _LONGER * run.settings.until})
-        run = dataclasses.replace(run, settings=longer)
-        found = _trends(run, groups, hardware, _LONGER * steps)
-    return found, run.settings.until
+
+    def attempt(stretch: float) -> tuple[dict[str, Exponent], float]:
+        until = float(f"{stretch * run.settings.until:.12g}")
+        longer = dataclasses.replace(run, settings=run.settings.changed({"until": until}))
+        return _trends(longer, groups, hardware, _PATIENCE * max(stretch, 1) * steps), until
+
+    for stretch in (1, 0.1, 0.01):
+        with contextlib.suppress(_TooFastError):
+            found = attempt(stretch)
+            break
+    else:
+        raise _StoppedError("in the long run the paths move too fast to be followed")
+    if stretch == 1 and any(each.verdict == "undecided" for each in found[0].values()):
+        with contextlib.suppress(_TooFastError):
+            return attempt(_LONGER)
+    return found
+
+
+def _followed(plan: Plan) -> Model:
+    """A [step] runs with every variable free to be negative, which would leave none to rescale."""
+    return plan.model if plan.model.step else plan.integrated
 
 
 def _long_run(plan: Plan) -> tuple[Plan, float]:
     """The rescaled model over as long a time as the work allows, and about how many steps."""
-    model, span = plan.integrated, plan.settings.span
+    model, span = _followed(plan), plan.settings.span
     dt = 1.0 if model.step else plan.settings.dt or _step(plan)
     wide = rescaled(model, pull=0.2 / dt)
     tables = (wide.flows, wide.step, *wide.noise.values(), *(each.set for each in wide.events))
@@ -112,15 +134,19 @@ def _long_run(plan: Plan) -> tuple[Plan, float]:
 
 def _step(plan: Plan) -> float:
     """Noise that is not in proportion to its variable takes Euler steps, which must be short."""
-    noise = rescaled(plan.integrated, 1.0).noise.values()
+    noise = rescaled(dataclasses.replace(plan.integrated, events=()), 1.0).noise.values()
     euler = any(mantissa_of(v) in terms for terms in noise for v in plan.model.variables)
-    motion = plan.motion
-    rates = motion.fastest / (0.02 if euler else 0.1), motion.noisiest / (0.005 if euler else 0.05)
+    motion, fastest = plan.motion, plan.motion.fastest
+    if fastest * plan.settings.span > _STEPS:
+        # A path that grows without bound outruns any step, and the kernel shortens its own.
+        early = timescale.probe(plan.model, plan.settings.span / 300).fastest
+        fastest = min(fastest, 30 * early or math.inf)
+    rates = fastest / (0.02 if euler else 0.1), motion.noisiest / (0.005 if euler else 0.05)
     return 1 / max(*rates, 20 / plan.settings.span)
 
 
 def _trends(run: Plan, groups: Groups, hardware: Hardware, steps: float) -> dict[str, Exponent]:
-    states = dict(zip(run.model.variables, _follow(run, hardware, 50 * steps), strict=True))
+    states = dict(zip(run.model.variables, _follow(run, hardware, steps), strict=True))
 
     def log_of(variable: str) -> Floats:
         mantissa = states[mantissa_of(variable)]
@@ -144,9 +170,9 @@ def _follow(run: Plan, hardware: Hardware, most_steps: float) -> Floats:
         entry = np.repeat(np.arange(len(runs)), runs)
         position = progress.last[entry] + np.arange(len(entry)) - np.cumsum(runs)[entry]
         states[:, progress.path[entry], position] = progress.states[:, entry]
+        if lanes[Row.STEP].max() > most_steps:
+            raise _TooFastError
         if (worst := int(lanes[Row.STATUS].max())) > Status.SURVIVED:
             cause = _CAUSES.get(worst, "an event sets a value that is not valid")
             raise _StoppedError(f"in the long run {cause}")
-        if lanes[Row.STEP].max() > most_steps:
-            raise _StoppedError("in the long run the paths move too fast to be followed")
     return states

@@ -117,7 +117,7 @@ class Field:
             limit = np.where(
                 abs(second) < 0.999 * abs(first), near - second**2 / (second - first), np.nan
             )
-            limit = np.where(abs(second) <= 1e-13 * abs(near), near, limit)
+            limit = np.where(abs(second) <= 1e-13 * abs(near) + 1e-60, near, limit)
         limit = np.where(abs(limit) < 1e-30, 0, limit).reshape(2, len(x), *near.shape[1:])
         limit[:, abs(self.pushes(x)) > 1e-90] = np.nan  # it jumps, or rises like a root
         return np.where(np.isfinite(limit), limit, np.nan)
@@ -137,9 +137,14 @@ class Field:
     def conserved(self) -> Floats:
         """Rows of weights, for the totals that the field never changes."""
         size = len(self.labels)
-        f = self(np.r_[self.scattered(4 * size + 64, np.random.default_rng(0)), self.start[None]])
-        f = f[np.isfinite(f).all(axis=1) & f.any(axis=1)]
-        f = np.r_[f / abs(f).max(axis=1, keepdims=True), np.zeros((size, size))]
+        x = np.r_[self.scattered(4 * size + 64, np.random.default_rng(0)), self.start[None]]
+        f = self(x)
+        # Rounding goes with the size of the terms, which may be far above that of their sum.
+        with np.errstate(all="ignore"):
+            terms = (abs(self.jacobian(x)) @ abs(x)[..., None])[..., 0]
+            terms = np.fmax(abs(f), 1e-2 * (terms + bool(self.model.step) * abs(x)))
+        kept = np.isfinite(terms).all(axis=1) & np.isfinite(f).all(axis=1) & f.any(axis=1)
+        f = np.r_[f[kept] / terms[kept].max(axis=1, keepdims=True), np.zeros((size, size))]
         scale = np.where(f.any(axis=0), abs(f).max(axis=0), 1.0)
         _, strengths, directions = np.linalg.svd(f / scale, full_matrices=False)
         directions = directions[strengths <= 1e-11 * strengths[0]]

@@ -63,7 +63,7 @@ class Lifetime:
         early, log_rate = self._late
         waited = -np.expm1(self._settled - log_times)
         hazard = np.exp(np.minimum(log_times + log_rate, 10)) * waited
-        return early - (1 - early) * np.expm1(-hazard)
+        return np.asarray(early - (1 - early) * np.expm1(-hazard))
 
     def _band(self, position: int) -> Series:
         """The series for times up to BAND ** position."""
@@ -112,7 +112,7 @@ class Lifetime:
         """None if half of the paths never die."""
         if self.p_ever < 0.5 + 1e-9:
             return None
-        if self._settled < self.log_mean and self._late[0] < 0.5:
+        if self._settled < self.log_mean < math.inf and self._late[0] < 0.5:
             early, log_rate = self._late
             wait = math.log(math.log(2 * (1 - early))) - log_rate
             return float(np.logaddexp(self._settled, wait))
@@ -149,7 +149,7 @@ class Lifetime:
             later = np.r_[np.linspace(log_times[-1], fall[0], 40)[1:-1], fall]
             later = later[later > log_times[-1]]
             log_times, chances = np.r_[log_times, later], np.r_[chances, self._curve(later)]
-        return np.c_[log_times / math.log(10), 1 - np.maximum.accumulate(chances)]
+        return np.column_stack([log_times / math.log(10), 1 - np.maximum.accumulate(chances)])
 
     def _early_curve(self) -> tuple[Floats, Floats]:
         """Band after band, in lengthening strides wherever nothing happens."""

@@ -108,7 +108,7 @@ def _log_balance(chain: Chain) -> Floats:
     """The weights that make the generator symmetric. They begin anew above a level of no births."""
     with np.errstate(divide="ignore"):
         steps = np.log(chain.birth[:-1]) - np.log(chain.death[1:])
-    return np.r_[0, np.cumsum(np.where(np.isfinite(steps), steps, 0))]
+    return np.cumsum(np.r_[0, np.where(np.isfinite(steps), steps, 0)])
 
 
 def _eigenvector(chain: Chain) -> Floats:

@@ -75,7 +75,7 @@ class Series:
 
 def _tapered(terms: NDArray[np.complex128]) -> NDArray[np.complex128]:
     taper = [math.erfc(10 * (k / len(terms) - 0.5)) / 2 for k in range(1, len(terms))]
-    return terms * np.array([0.5, *taper])
+    return np.asarray(terms * np.array([0.5, *taper]))
 
 
 class Transform:

@@ -65,7 +65,9 @@ def _trend(logs: Floats, horizon: float) -> Exponent:
             return Exponent(rate, "mixed", note)
     if abs(change.value) > max(2 * doubt, _CLEAR):
         return Exponent(rate, "extinction" if change.value < 0 else "growth")
-    if abs(change.value) > 2 * doubt or _drifts(later, steps):
+    # However slight it is, a change that keeps its pace has not come to rest.
+    creeps = abs(change.value) > 1e-13 + 5 * error + 10 * bend
+    if abs(change.value) > 2 * doubt or creeps or _drifts(later, steps):
         return Exponent(rate, "undecided", "The total is still changing, too slowly to tell.")
     if _wanders(later, steps):
         return Exponent(rate, "undecided", "The total wanders with no trend and does not settle.")
