@@ -46,7 +46,7 @@ def _hardware() -> Hardware:
 
 def samples(plan: Plan) -> Summary:
     """A few `ssa` paths, over as much of the grid as they can cross in a moment."""
-    settings = {"method": "ssa", "paths": SAMPLE_PATHS, "points": 201}
+    settings = {"method": "ssa", "paths": SAMPLE_PATHS, "points": 101}
     ensemble = Ensemble(plan.but(until=plan.settings.span, **settings), _hardware())
     deadline = time.monotonic() + _SAMPLE_SECONDS - _hardware().compile_seconds
     while not ensemble.finished:

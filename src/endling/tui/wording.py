@@ -57,8 +57,11 @@ def estimate(value: Estimate | None, show: Callable[..., str] = number) -> str:
 
 def risk(value: Estimate | None) -> str:
     """With one per cent sign, for where room is short."""
-    text = estimate(value, percent)
-    return text.replace("% to ", " to ").replace("%)", ")") if text.count("%") == 3 else text
+
+    def show(share: float, digits: int = 3) -> str:
+        return percent(share, digits) if share >= 1e-5 else f"{number(100 * share, digits)}%"
+
+    return estimate(value, show).replace("% to ", " to ").replace("%)", ")")
 
 
 def points(change: Estimate) -> str:

@@ -17,7 +17,7 @@ from endling.tui.app.views.sweep import Sweeps
 from endling.tui.app.views.theory import Theories
 from endling.tui.app.views.trajectories import Trajectories
 from endling.tui.app.views.view import View
-from endling.tui.plots.picture import Picture, beside, paragraph, table
+from endling.tui.plots.picture import Picture, beside, flowed, paragraph, table
 
 if TYPE_CHECKING:
     from endling.tui.app.application import Endling
@@ -98,18 +98,18 @@ def _palette(app: "Endling") -> Dialog:
 
 def _help(app: "Endling") -> Dialog:
     def text(width: int) -> Picture:
-        blocks = [
-            [
-                [(heading, "key")],
-                *table([[(f"  {a.key}", "strong"), (a.title, "")] for a in group]),
-                [],
-            ]
-            for heading, group in GROUPS.items()
-        ]
-        left, right = (
-            [line for block in half for line in block] for half in (blocks[:2], blocks[2:])
+        def block(heading: str) -> Picture:
+            rows = [[(f" {each.key}", "strong"), (each.title, "")] for each in GROUPS[heading]]
+            return [[(heading, "key")], *table(rows), []]
+
+        tabs = flowed(
+            ([(str(k), "strong"), (f" {t.title}", "")] for k, t in enumerate(TABS, 1)),
+            width // 2 - 2,
+            2,
         )
-        keys = beside(left, right, width // 2) if width >= 96 else left + right
+        left = [*block("Run"), [("Tabs", "key")], *([(" ", ""), *line] for line in tabs), []]
+        right = block("Session") + block("View")
+        keys = beside(left, right, width // 2) if width >= 76 else left + right
         lines = paragraph(_GUIDE, width, "dim")
         model = model_lines(app.sitting.session.model, width)
         return [*keys, *lines, [], *model]
@@ -129,48 +129,46 @@ GROUPS = {
         Action("left", "Nudge the value down", lambda app: _on_row(app, "left")),
         Action("right", "Nudge the value up", lambda app: _on_row(app, "right")),
         Action("enter", "Type a value", lambda app: _on_row(app, "enter")),
-        Action(
-            "t", "Set the quasi-extinction threshold", lambda app: _edit_setting(app, "extinct")
-        ),
+        Action("t", "Quasi-extinction threshold", lambda app: _edit_setting(app, "extinct")),
         Action("a", "Run to a precision", lambda app: _edit_setting(app, "precision")),
         Action("n", "Run with a new seed", _reseed),
-        Action("[", "Back to the earlier values", lambda app: app.sitting.step(-1)),
-        Action("]", "Forward to the later values", lambda app: app.sitting.step(1)),
-        Action("p", "Pin this result, to compare", _pin),
+        Action("[", "Back to earlier values", lambda app: app.sitting.step(-1)),
+        Action("]", "Forward to later values", lambda app: app.sitting.step(1)),
+        Action("p", "Pin a result, to compare", _pin),
         Action("u", "Unpin a result", lambda app: pins.unpinning(app.sitting)),
         Action(
             "w",
-            "Sweep one or two parameters",
+            "Sweep 1 or 2 parameters",
             lambda app: app.show(Sweeps).form(app.parameters.field.name),
         ),
         Action("f", "Fit the model to a table", lambda app: app.show(Fits).form(app.say)),
-        Action("g", "Lyapunov exponent of a group", lambda app: app.show(Theories).form()),
+        Action("g", "Lyapunov exponents", lambda app: app.show(Theories).form()),
     ],
     "Session": [
         Action("m", "Choose a model or preset", opening.model_picker),
         Action("e", "Edit the model in $EDITOR", lambda app: app.editor.edit()),
-        Action("o", "Open a session or model file", opening.session_picker),
+        Action("o", "Open a session or a file", opening.session_picker),
         Action("s", "Save the session", saving.save_form),
         Action("x", "Export tables and figures", saving.export_form),
-        Action("d", "Detach, and leave it running", lambda app: app.exits.detach()),
+        Action("d", "Detach: leave it running", lambda app: app.exits.detach()),
         Action("q", "Quit: save and stop", lambda app: app.exits.quit()),
     ],
     "View": [
         Action("l", "Log scale on or off", _log_scale),
         Action(
             "v",
-            "Choose the variables to plot",
+            "Choose variables to plot",
             lambda app: app.plot.view.choose() or app.show(Trajectories).choose(),
         ),
         Action("r", "Rotate the phase view", lambda app: app.show(Phase).rotate(1)),
-        Action("R", "Rotate the phase view back", lambda app: app.show(Phase).rotate(-1)),
-        Action("b", "Browse the log, to replay a path", _browse_log),
+        Action("R", "Rotate it the other way", lambda app: app.show(Phase).rotate(-1)),
+        Action("b", "Browse the log, to replay", _browse_log),
         Action("tab", "Go to the next pane", lambda app: app.next_pane(1)),
-        Action("z", "Zoom: enlarge a pane, or shrink it", _zoom),
-        Action("escape", "Leave a replay, a fit or a zoom", _back),
-        Action("c", "Colours: next theme, light or dark", lambda app: app.next_palette()),
-        Action(":", "Command palette (also ctrl+p)", _palette),
-        Action("?", "Help and the model's equations", _help),
+        Action("z", "Zoom: enlarge a pane", _zoom),
+        Action("escape", "Leave a replay, fit or zoom", _back),
+        Action("c", "Colours: dark, light theme", lambda app: app.next_palette()),
+        Action(":", "Command palette (ctrl+p)", _palette),
+        Action("?", "Help and the equations", _help),
     ],
     "Tabs": [
         Action(str(k), f"Show {tab.title}", functools.partial(_show, tab))

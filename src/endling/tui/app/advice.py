@@ -9,7 +9,9 @@ from endling.sessions.questions import Answer, Question
 from endling.tui.app.listener import Listener, Post
 
 _KEPT = 200
-_PATIENCE = 3.0  # seconds for which a question that is no longer wanted may hold up the others
+# Seconds for which a question that is no longer wanted may hold up the others. Starting the
+# process again costs some seconds too.
+_PATIENCE = 8.0
 
 Key = tuple[object, ...]
 
@@ -83,7 +85,7 @@ class Advice:
         if waiting and not self._adviser.busy:
             self._asked = min(waiting, key=lambda key: self._wanted[key].topic != "exact")
             self._adviser.ask(self._wanted[self._asked], self._keep)
-        elif self._adviser.busy and self._asked not in self._wanted and not self._impatience:
+        elif waiting and self._asked not in self._wanted and not self._impatience:
             loop = asyncio.get_running_loop()
             self._impatience = loop.call_later(_PATIENCE, self._post, self._give_up, self._asked)
 

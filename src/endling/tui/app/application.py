@@ -185,8 +185,11 @@ class Endling(App[Farewell], inherit_bindings=False):
         self.plot.show(Sweeps if opening.session.sweep else Trajectories)
 
     def say(self, text: str, severity: str = "information") -> None:
-        if (text, severity) not in self._messages.said:
-            self._messages.said.append((text, severity))
+        """Warnings pile up, and other news replaces the last."""
+        kept = [
+            each for each in self._messages.said if each[1] != "information" and each[0] != text
+        ]
+        self._messages.said = [*kept, (text, severity)]
         self.redraw()
 
     def worker_died(self, reason: str) -> None:
@@ -203,7 +206,8 @@ class Endling(App[Farewell], inherit_bindings=False):
 
     def dialog_room(self, dialog: Dialog) -> Frame:
         width, height = self.size
-        return self.frame(min(dialog.width, width - 2 * (width > 80)), height - 2 * (height > 12))
+        across = dialog.width if dialog.width + 6 < width else width
+        return self.frame(across, height - 2 * (height > 12))
 
     def _arrange(self) -> None:
         width, height = self.size

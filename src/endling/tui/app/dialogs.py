@@ -16,7 +16,7 @@ class Dialog:
     """`press` closes it before acting, so that the action can open another."""
 
     title = ""
-    width = 78
+    width = 72
     hints: Sequence[Hint] = (("esc", "close"),)
 
     def __init__(self) -> None:
@@ -88,8 +88,6 @@ class Reading(Dialog):
 class Choice(Dialog):
     """Each answer has a key, a label and what it does."""
 
-    width = 72
-
     def __init__(self, title: str, text: str, answers: Mapping[Hint, Callable[[], object]]) -> None:
         super().__init__()
         self.title, self._text = title, text
@@ -139,9 +137,9 @@ class Picker(Dialog):
         super().__init__()
         self.title, self._options, self._prompt, self._other = title, options, prompt, other
         self._search = Typing()
-        self._previews: dict[tuple[str, str, int], Picture] = {}
+        self._previews: dict[tuple[str, int, int], Picture] = {}
         self._wide = bool(other) or any(each.preview for each in options)
-        self.width = 124 if self._wide else 78
+        self.width = 124 if self._wide else 60
         self.hints = [("enter", "choose"), *[("tab", "complete")] * bool(other), ("esc", "close")]
 
     @property
@@ -187,7 +185,7 @@ class Picker(Dialog):
     def body(self, room: Frame) -> Picture:
         matches = self.matches
         rows = max(min(room.height - 2, 26 if self._wide else len(self._options)), 1)
-        width = room.width * 2 // 5 + 2 if self._wide else room.width
+        width = min(room.width // 2, 50) if self._wide else room.width
         self.cursor.at = max(min(self.cursor.at, len(matches) - 1), 0)
         lines: Picture = []
         for k in self.cursor.window(len(matches), rows):
@@ -205,7 +203,7 @@ class Picker(Dialog):
         return [self._search.line(room.width, self._prompt), *problem, *lines][: rows + 2]
 
     def _preview(self, option: Option, width: int) -> Picture:
-        key = option.label, option.detail, width
+        key = option.label, id(option) if option in self._options else 0, width
         if key not in self._previews:
             try:
                 self._previews[key] = option.preview(width) if option.preview else []

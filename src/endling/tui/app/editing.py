@@ -102,10 +102,11 @@ class Editor:
         if self._path is None or stamp in (None, self._seen) or not sitting.alive:
             return
         self._seen, self._broken = stamp, False
+        origin = sitting.session.model.origin if self._is_draft else short_name(self._path)
         try:
             table = read_table(self._path)
             if table != self._table:
-                self._reload(table, self._path.name if self._is_draft else short_name(self._path))
+                self._reload(table, origin)
         except InputError as error:
             self._broken = True
             self._app.say(f"{error} The last good model goes on; e edits it again.", "error")

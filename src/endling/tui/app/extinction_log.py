@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from endling.engine.estimates import Estimate, student
 from endling.engine.lanes import Floats
 from endling.engine.summary import Summary
 from endling.engine.theory.answers import Exact
@@ -12,9 +13,10 @@ from endling.tui.app.box import boxed, inner, titled
 from endling.tui.app.canvas import Canvas
 from endling.tui.app.cursor import Cursor
 from endling.tui.app.sitting import Sitting
-from endling.tui.plots.picture import Frame, Line, Picture, flowed, paragraph
+from endling.tui.plots.picture import Frame, Line, Picture, flowed, paragraph, table
 
 _ENTRY = 42
+_MOST_OUTPUTS = 60
 
 
 def estimate_lines(summary: Summary, exact: Exact | None, until: float, frame: Frame) -> Picture:
@@ -40,13 +42,32 @@ def estimate_lines(summary: Summary, exact: Exact | None, until: float, frame: F
     for label, figure, truth, show in rows:
         label = f"{label if wide else label.replace('t = ', '')} ".ljust(left)
         line: Line = [(label, "dim"), (figure.ljust(middle), "strong" * figure[0].isdigit())]
-        beside = [] if truth is None else [[(f"exact {show(truth, 4)}", "good")]]
+        beside = (
+            []
+            if truth is None
+            else [[(f"exact {show(truth, 4 if wide or len(figure) < 24 else 3)}", "good")]]
+        )
         lines += flowed([line, *beside], frame.width, 2)
     if summary.exploded:
         lines += paragraph(
             f"{summary.exploded:,} paths exploded past the ceiling", frame.width, "warning"
         )
     return lines
+
+
+def _final_lines(summary: Summary) -> Picture:
+    """Each output at the horizon, for a model in which nothing dies out."""
+    rows: list[Line] = []
+    for k, label in enumerate(summary.outputs[:_MOST_OUTPUTS]):
+        mean, sd = summary.mean[k, -1], summary.sd[k, -1]
+        row = [(f"{label} at t = {wording.number(summary.grid[-1])}", "dim")]
+        if summary.paths == 1 or summary.counted < 2:
+            rows.append([*row, (wording.number(mean, 6), "strong")])
+        else:
+            error = student(summary.counted - 1) * sd / math.sqrt(summary.counted)
+            figure = f"mean {wording.estimate(Estimate.around(mean, error))}"
+            rows.append([*row, (figure, "strong"), (f"sd {wording.number(sd, 3)}", "")])
+    return table(rows)
 
 
 def _why_empty(sitting: Sitting, summary: Summary) -> str:
@@ -99,8 +120,8 @@ class ExtinctionLog(Canvas):
         title = titled("Extinction log")
         self.cursor.more = False, False
         if sitting.session.model.extinct is None:
-            words = "This model has no extinct rule, so no path ends early. t sets a threshold."
-            lines = paragraph(words, room.width, "dim")
+            lines = paragraph("No extinct rule. t sets a threshold.", room.width, "dim")
+            lines += _final_lines(summary) if summary and summary.counted else []
         elif summary:
             lines = estimate_lines(summary, sitting.exact, sitting.session.settings.until, room)
             lines += [[]] * (room.height > 7)

@@ -203,5 +203,6 @@ def slider_share(field: Field, anchor: float | None) -> float | None:
     if math.isfinite(high - low):
         return (field.value - low) / (high - low) if high > low else None
     if not anchor:
-        return 0.5 + math.atan(field.value) / math.pi if low < 0 else 1 - 1 / (1 + abs(field.value))
+        signed = low < 0 and field.section == "parameters"
+        return 0.5 + math.atan(field.value) / math.pi if signed else 1 - 1 / (1 + abs(field.value))
     return 0.5 + math.atan(min(max(2 * (field.value - anchor) / abs(anchor), -1e9), 1e9)) / math.pi

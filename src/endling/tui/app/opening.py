@@ -56,7 +56,9 @@ def _preview(target: str, listed: Listed | None, width: int) -> Picture:
     lines = paragraph(
         f"{state}, saved {wording.wait(max(time.time() - listed.modified, 0))} ago", width, "good"
     )
-    facts = [f"{session.plan.paths:,} paths by {session.plan.method}"]
+    facts = [
+        f"{session.plan.paths:,} path{'s' * (session.plan.paths > 1)} by {session.plan.method}"
+    ]
     if listed.p_extinct is not None and session.model.extinct:
         facts.append(
             f"{wording.risk_label(session.settings.until)}: {wording.percent(listed.p_extinct)}"
@@ -71,6 +73,11 @@ def _preview(target: str, listed: Listed | None, width: int) -> Picture:
     return [*lines, *paragraph("\n".join(facts), width), [], *model_lines(session.model, width)]
 
 
+def _label(listed: Listed) -> str:
+    when = time.strftime("%d %b %H:%M", time.localtime(listed.modified))
+    return listed.target if listed.named else f"{listed.model}, {when}"
+
+
 def session_picker(app: "Endling") -> Picker:
     def option(label: str, target: str, listed: Listed | None = None) -> Option:
         detail = listed.status if listed else "file"
@@ -80,7 +87,7 @@ def session_picker(app: "Endling") -> Picker:
     sessions = list_sessions()
     known = {each.path for each in sessions}
     here = Path(app.sitting.path).resolve() if app.sitting.path else None
-    options = [option(each.target, str(each.path), each) for each in sessions if each.path != here]
+    options = [option(_label(each), str(each.path), each) for each in sessions if each.path != here]
     files = sorted(path for end in ("toml", "xml", "sbml") for path in Path().glob(f"*.{end}"))
     files = [p for p in files if p.resolve() not in known and p.name != "pyproject.toml"]
     options += [option(path.name, f"./{path}") for path in files[:_MOST_FILES]]

@@ -34,7 +34,7 @@ class Parameters(Canvas):
     @property
     def fields(self) -> list[Field]:
         sitting = self.app.sitting
-        dt = sitting.snapshot.dt if sitting.snapshot else None
+        dt = sitting.snapshot.dt if sitting.snapshot and sitting.snapshot.method != "ode" else None
         earlier, earlier_dt, rows = self._made
         if (earlier, earlier_dt) != (sitting.session, dt):
             was = rows[self.cursor.at] if rows else None
@@ -70,7 +70,8 @@ class Parameters(Canvas):
             else:
                 return self.cursor.press(key, len(self.fields))
         except InputError as error:
-            self._problem = str(error).removeprefix(f"{self.app.sitting.session.model.origin}: ")
+            problem = str(error).removeprefix(f"{self.app.sitting.session.model.origin}: ")
+            self._problem = problem.removeprefix("parameters.").removeprefix("variables.")
         return True
 
     def _type(self, typing: Typing, key: str) -> None:
@@ -161,7 +162,8 @@ class Parameters(Canvas):
         track = min(width - 9, 24)
         share = slider_share(field, self._anchors.get(f"{field.section} {field.name}", field.value))
         if share is None or track < 3 or len(field.shown) > width - track - 2:
-            return [label, (fitted(field.shown, width), f"{ink} {target}")]
+            shown = field.shown.removesuffix(" (auto)" * (len(field.shown) > width))
+            return [label, (fitted(shown, width), f"{ink} {target}")]
         knob = round(min(max(share, 0), 1) * (track - 1))
         return [
             label,

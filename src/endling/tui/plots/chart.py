@@ -25,7 +25,7 @@ def chart(layers: Sequence[Layer], x: Axis, y: Axis, frame: Frame, note: str = "
     up = make_scale(y, [each for _, ys in extents for each in ys], most)
     margin = max([4, *(len(label) for _, label in up.ticks)])
     columns = max(frame.width - margin - 1, 2)
-    along = make_scale(x, [each for xs, _ in extents for each in xs], min(columns // 10, 10))
+    along = make_scale(x, [each for xs, _ in extents for each in xs], min(columns // 9, 10))
     cells = Cells(dataclasses.replace(frame, width=columns, height=rows), along, up)
     for layer in layers:
         layer.draw(cells)

@@ -1,4 +1,4 @@
-"""Sensitivity: one bar a parameter, from a line at no change."""
+"""Sensitivity: one bar a parameter, from a line at no change. Its interval is shaded."""
 
 from collections.abc import Callable, Sequence
 
@@ -17,7 +17,7 @@ def effects_picture(
     stacked = frame.width - left - right < 24  # then each bar has a line to itself
     half = max((frame.width - (1 if stacked else left + right + 3)) // 2, 1)
     reach = max((max(-each.change.low, each.change.high) for each in effects), default=0) or 1
-    bar, whisker, wall = "#-|" if frame.ascii else "█─│"
+    bar, doubt, wall = "#:|" if frame.ascii else "█░│"
     lines: Picture = []
     for effect, name, figure in zip(effects, names, figures, strict=True):
         change = effect.change
@@ -25,7 +25,7 @@ def effects_picture(
             round(half * each / reach) for each in (change.value, change.low, change.high)
         )
         cells = dict.fromkeys(range(min(value, 0), max(value, 0) + 1), bar)
-        cells |= {k: whisker for k in range(low, high + 1) if k != value or k not in cells}
+        cells |= dict.fromkeys(range(low, high + 1) if high > low else (), doubt)
         cells[0] = wall
         drawn = "".join(cells.get(k, " ") for k in range(-half, half + 1))
         ink = "dim" if change.low <= 0 <= change.high else "line1" if value > 0 else "line0"

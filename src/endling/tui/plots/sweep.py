@@ -73,9 +73,9 @@ def sweep_picture(result: SweepResult, frame: Frame, measure: str | None = None)
         y = Axis(
             "exponent" if together else measure_title(measure), include=(0,), show=shown_as(measure)
         )
-    return chart(
-        layers, Axis(axis.name, "log" if axis.logarithmic else "linear", tight=True), y, frame
-    )
+    # Over a short range a linear axis shows that log T grows in proportion to a size.
+    spread = axis.logarithmic and x[-1] > 20 * x[0]
+    return chart(layers, Axis(axis.name, "log" if spread else "linear", tight=True), y, frame)
 
 
 def _heat_map(result: SweepResult, values: Floats, measure: str, frame: Frame) -> Picture:

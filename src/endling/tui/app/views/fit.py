@@ -1,6 +1,7 @@
 """The Fit tab: the curve closing in on the data, and the form that starts a fit."""
 
 import dataclasses
+import re
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
@@ -81,7 +82,9 @@ class Fits(View):
             Blank(name, about, values.get(name, ""), placeholder, is_path=name == "data")
             for name, (about, placeholder) in _LINES.items()
         ]
-        return Form(f"Fit {model.name}", blanks, "fit", lambda values: self._start(values, say))
+        form = Form(f"Fit {model.name}", blanks, "fit", lambda values: self._start(values, say))
+        form.problem, self._problem = self._problem, ""
+        return form
 
     def _start(self, values: dict[str, str], say: Callable[[str, str], None]) -> None:
         from endling.sessions.fitting import FitRequest
@@ -119,7 +122,9 @@ class Fits(View):
         elif not answer.final:
             self._under_way = begun.model.name, answer.value
         else:
-            self._under_way, self._problem = None, answer.error or ""
+            # The form's lines have the names of the command's options.
+            problem = re.sub(r"(?<!\w)--(?=[a-z])", "", answer.error or "")
+            self._under_way, self._problem = None, problem
             try:
                 if not answer.error:
                     fit, model = answer.value

@@ -84,5 +84,9 @@ class Trajectories(View):
             log=self.log,
             ode=ode,
             observations=session.fit.observations if session.fit else None,
-            note=_gap(summary, outputs, ode) if ode else "",
+            note=_gap(summary, outputs, ode)
+            if ode
+            else f"no ODE: {answer.error}"
+            if answer
+            else "",
         )
