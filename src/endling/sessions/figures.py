@@ -12,17 +12,17 @@ from matplotlib.figure import Figure
 
 from endling.engine.fitting.results import Fit
 from endling.engine.lanes import Floats
-from endling.engine.summary import Histogram
+from endling.engine.summary import Histogram, Summary
 from endling.engine.text import printable
 from endling.engine.theory.analysis import exact
 from endling.sessions.atomic import write_output
 from endling.sessions.results import Result
-from endling.sessions.session import Session
+from endling.sessions.session import Pin, Session
 from endling.sessions.sweeps import SweepResult
 from endling.sessions.tidy import bounds
 
 _STYLE = {
-    "axes.prop_cycle": mpl.cycler(color=["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00"]),
+    "axes.prop_cycle": "cycler(color=['#0072b2', '#d55e00', '#009e73', '#cc79a7', '#e69f00'])",
     "axes.spines.right": False,
     "axes.spines.top": False,
     "font.size": 9,
@@ -114,8 +114,9 @@ def _draw_paths(axes: Axes, result: Result, label: str, fit: Fit | None) -> None
 def _draw_survival(axes: Axes, result: Result, session: Session) -> None:
     summary, known = result.summary, exact(result.plan)
     log_time = math.isinf(session.settings.until) and len(summary.log10_survival) > 0
-    curves = [(summary, "simulated, with 95% interval", "-")]
-    for each, label, style in [*curves, *((pin, pin.label, "-.") for pin in session.pins)]:
+    curves: list[tuple[Summary | Pin, str, str]] = [(summary, "simulated, with 95% interval", "-")]
+    curves += [(pin, pin.label, "-.") for pin in session.pins]
+    for each, label, style in curves:
         rows = each.log10_survival if log_time else np.c_[each.grid, each.survival]
         _with_band(axes, rows[:, 0], rows[:, 1:], label, style)
     limits = axes.get_xlim()

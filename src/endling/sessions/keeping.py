@@ -103,7 +103,7 @@ class Keeper:
                 )
                 if not before:
                     self._warn(self.error)
-        return Saved(self.path and str(self.path), self.error)
+        return Saved(str(self.path) if self.path else None, self.error)
 
     def obey(self, request: Save, status: str) -> Saved:
         if request.path is None:

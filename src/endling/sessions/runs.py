@@ -1,11 +1,10 @@
 """One ensemble of a session, and the shelf of earlier ones that it may start from."""
 
 import dataclasses
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from functools import cached_property
 
 from endling.engine.ensemble import Ensemble, Hardware
-from endling.engine.estimates import Estimate
 from endling.engine.methods import why_no_chain
 from endling.engine.plan import Plan
 from endling.engine.text import Table
@@ -63,7 +62,7 @@ class Run:
         self._result: Result | None = None
         self.seconds = self._saved.seconds if self._saved else 0.0
         self.compile_seconds = 0.0
-        self.exponents: Mapping[str, Estimate] | None = self._saved and self._saved.exponents
+        self.exponents = self._saved.exponents if self._saved else None
 
     @property
     def started(self) -> bool:
@@ -72,7 +71,7 @@ class Run:
     @property
     def ensemble(self) -> Ensemble:
         if self._ensemble is None:
-            arrays = self._saved and self._saved.arrays
+            arrays = self._saved.arrays if self._saved else None
             self._ensemble = Ensemble(self.plan, self._hardware, arrays, keep=not self.point)
             self._saved = None
         return self._ensemble

@@ -79,9 +79,10 @@ class Session:
 
     def swept(self, vary: Sequence[str], exponents: bool | None = None) -> "Session":
         """As a sweep and nothing else. With nothing to vary, the sweep that it has goes on."""
+        sweep = self.sweep
         if vary:
             sweep = Sweep.parse(vary, self.model, exponents=bool(self.model.groups), alone=True)
-        elif (sweep := self.sweep) is None:
+        if sweep is None:
             raise InputError(
                 "vary: there is nothing to vary. Give, for example, --vary K=10,20,50."
             )

@@ -149,7 +149,7 @@ def _read_fit(table: Table) -> Fit:
         "times": _floats(seen["times"]),
         "values": columns(seen["values"], seen["times"]),
     }
-    converted = {
+    converted: Table = {
         "parameters": {key: _estimate(each) for key, each in table["parameters"].items()},
         "observations": Observations(**seen),
         "curve_times": _floats(table["curve_times"]),
@@ -157,4 +157,5 @@ def _read_fit(table: Table) -> Fit:
         "risk": risk and Risk(**risk | {"probability": _estimate(risk["probability"])}),
         "loss": float(table["loss"]),
     }
-    return Fit(**{k: tuple(v) if isinstance(v, list) else v for k, v in table.items()} | converted)
+    fields: Table = {k: tuple(v) if isinstance(v, list) else v for k, v in table.items()}
+    return Fit(**fields | converted)

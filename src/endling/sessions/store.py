@@ -112,7 +112,7 @@ class Store:
         """Take the lock and read what is saved. Returns the session to work on."""
         session = opening.session
         source = Path(opening.source) if opening.source else None
-        self.found = source and read_stored(source)
+        self.found = read_stored(source) if source else None
         if opening.save:
             there = self.name(Path(opening.save), session, opening.force)
             if there and not (self.found and self.found.parts and not there.parts):

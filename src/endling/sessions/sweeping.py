@@ -3,12 +3,12 @@
 import threading
 from collections.abc import Mapping
 from concurrent.futures import Future
-from functools import cached_property
 
 from endling.engine.ensemble import Hardware
 from endling.engine.estimates import Estimate
 from endling.engine.plan import Plan
 from endling.engine.text import Table
+from endling.engine.theory.answers import Exact
 from endling.sessions.results import Result, strict
 from endling.sessions.runs import Run, Shelf
 from endling.sessions.session import Session
@@ -69,7 +69,7 @@ class Sweeping:
         if position in self._done or not run.started:
             return self._done.get(position) or PointResult(values, exponents=run.exponents)
         result = run.result()
-        summary, exact = result.summary, run.exact if run.finished else None
+        summary, exact = result.summary, (run.finished and run.exact) or Exact()
         means = map(Estimate.around, summary.mean[:, -1], result.mean_half_widths[:, -1])
         final = dict(zip(summary.outputs, means, strict=True))
         point = PointResult(
@@ -78,8 +78,8 @@ class Sweeping:
             p_extinct=summary.p_extinct,
             log10_mean_time=summary.log10_mean_time,
             log10_median_time=summary.log10_median_time,
-            exact_p_extinct=exact and exact.p_extinct,
-            exact_log10_mean_time=exact and exact.log10_mean_time,
+            exact_p_extinct=exact.p_extinct,
+            exact_log10_mean_time=exact.log10_mean_time,
             final={label: each for label, each in final.items() if strict(each)},
             exponents=run.exponents,
         )
@@ -87,14 +87,9 @@ class Sweeping:
             self._done[position] = point
         return point
 
-    @cached_property
-    def _exact_barrier(self) -> float | None:
-        exact = self.runs[-1].exact
-        return exact and exact.V
-
     def result(self) -> SweepResult:
         points = tuple(map(self._point, range(len(self.runs))))
-        axes, size = self.sweep.axes, self._model.size
+        axes, size = self.sweep.axes, self._model.size or ""
         if size not in (axis.name for axis in axes):
             return SweepResult(axes, points)
         if any(len(axis.values) > 1 for axis in axes if axis.name != size):
@@ -104,7 +99,7 @@ class Sweeping:
         done = [point for point in points if point.finished]
         means = {p.set[size]: p.log10_mean_time for p in done if p.log10_mean_time}
         barrier = fit_barrier(list(means), list(means.values())) if means else None
-        notes = []
+        exact, notes = self.runs[-1].exact or Exact(), []
         if left_out := [f"{p.set[size]:g}" for p in done if not p.log10_mean_time]:
             notes.append(
                 f"V leaves out {size} = {', '.join(left_out)}, where the paths did not all die. "
@@ -112,7 +107,7 @@ class Sweeping:
             )
         if barrier is None and len(done) == len(points):
             notes.append(f"V needs three values of {size} at which every path died.")
-        return SweepResult(axes, points, barrier, self._exact_barrier, tuple(notes))
+        return SweepResult(axes, points, barrier, exact.V, tuple(notes))
 
     def results(self) -> list[tuple[Mapping[str, float], Result]]:
         return [(values, run.result()) for values, run in zip(self.values, self.runs, strict=True)]
@@ -129,7 +124,7 @@ class Sweeping:
             "points": points,
             "notes": list(result.notes),
         }
-        if self._model.size in (axis.name for axis in result.axes):
+        if self._model.size in [axis.name for axis in result.axes]:
             report |= strict({"V": result.V, "exact_V": result.exact_V})
         return report
 

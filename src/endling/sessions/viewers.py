@@ -41,9 +41,9 @@ class Viewers:
         self, seconds: float, greet: Callable[[Channel], None]
     ) -> list[tuple[Channel, Any]]:
         """What has been said, and by whom. Waits up to this long for anything to happen."""
-        doors = [self._door] if self.address else []
+        doors: list[socket.socket | Channel] = [self._door] if self.address else []
         slow = [channel for channel in self.channels if channel.backlog]
-        ready = select.select([*doors, *self.channels], slow, [], seconds)[0]
+        ready = select.select(doors + self.channels, slow, [], seconds)[0]
         if self._door in ready:
             with contextlib.suppress(OSError):
                 self.channels.append(Channel(self._door.accept()[0]))

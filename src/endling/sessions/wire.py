@@ -36,7 +36,7 @@ class Closed(Exception):
 
 def _plain(value: Any) -> Any:
     if isinstance(value, np.ndarray):
-        data = base64.b64encode(np.ascontiguousarray(value, "<f8")).decode()
+        data = base64.b64encode(np.asarray(value, "<f8").tobytes()).decode()
         return {"array": data, "shape": value.shape}
     if isinstance(value, np.generic):
         return value.item()
@@ -129,7 +129,7 @@ class Channel:
                 data = b""
             self._inbox += data
             self._ended = not data
-        messages = []
+        messages: list[Any] = []
         while len(self._inbox) >= _HEADER.size and len(messages) != most:
             end = _HEADER.size + _HEADER.unpack_from(self._inbox)[0]
             if len(self._inbox) < end:

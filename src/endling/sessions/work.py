@@ -33,9 +33,8 @@ class Work:
     def _begin(self, session: Session) -> None:
         self.session = session
         self.main = Run(session.plan, self.hardware, self._shelf)
-        self.sweeping = session.sweep and Sweeping(
-            session, session.sweep, self.hardware, self._shelf
-        )
+        sweep = session.sweep
+        self.sweeping = Sweeping(session, sweep, self.hardware, self._shelf) if sweep else None
         self.study: Study | None = None
 
     def take_up(self, session: Session) -> None:

@@ -232,8 +232,8 @@ class Worker:
         return Snapshot(
             revision=self.revision,
             state=state,
-            error=self.failure and str(self.failure),
-            path=self.keeper.path and str(self.keeper.path),
+            error=str(self.failure) if self.failure else None,
+            path=str(self.keeper.path) if self.keeper.path else None,
             device=work.hardware.label,
             method=work.main.plan.method,
             dt=work.main.plan.dt,
@@ -243,8 +243,8 @@ class Worker:
             if gained > 0 and elapsed > 0.3
             else None,
             summary=summary,
-            sweep=work.sweeping and work.sweeping.result(),
-            sensitivity=work.study and work.study.result(),
+            sweep=work.sweeping.result() if work.sweeping else None,
+            sensitivity=work.study.result() if work.study else None,
             headless=self.headless,
         )
 

@@ -14,7 +14,19 @@ from typing import Annotated
 import typer
 
 from endling.errors import EndlingError, InputError
-from endling.tui.commands import app, doctor, export, models, output, run, sessions, sweep, theory
+from endling.tui.commands import (
+    app,
+    doctor,
+    export,
+    fit,
+    markets,
+    models,
+    output,
+    run,
+    sessions,
+    sweep,
+    theory,
+)
 from endling.tui.commands.options import flattened
 
 COMMANDS: dict[str, Callable[..., None]] = {
@@ -22,6 +34,8 @@ COMMANDS: dict[str, Callable[..., None]] = {
     "run": run.run,
     "theory": theory.theory,
     "sweep": sweep.sweep,
+    "fit": fit.fit,
+    "markets": markets.markets,
     "export": export.export,
     "list": sessions.list_,
     "stop": sessions.stop,

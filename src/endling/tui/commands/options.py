@@ -131,17 +131,22 @@ def opened(
     return open_target(target, changes, save, force, runnable)
 
 
+def _is_group(parameter: inspect.Parameter) -> bool:
+    return dataclasses.is_dataclass(parameter.annotation)
+
+
 def _leaves(function: Callable[..., object]) -> list[inspect.Parameter]:
     leaves = []
     for each in inspect.signature(function).parameters.values():
-        group = dataclasses.is_dataclass(each.annotation)
-        leaves += _leaves(each.annotation) if group else [each.replace(kind=each.KEYWORD_ONLY)]
+        leaves += (
+            _leaves(each.annotation) if _is_group(each) else [each.replace(kind=each.KEYWORD_ONLY)]
+        )
     return leaves
 
 
 def _call(function: Callable[..., object], given: dict[str, object]) -> object:
     arguments = {
-        name: _call(p.annotation, given) if dataclasses.is_dataclass(p.annotation) else given[name]
+        name: _call(p.annotation, given) if _is_group(p) else given[name]
         for name, p in inspect.signature(function).parameters.items()
     }
     return function(**arguments)

@@ -1,0 +1,57 @@
+import os
+import signal
+import socket
+import threading
+from pathlib import Path
+
+import pytest
+from commanding import endling, times, until
+
+from endling.errors import RunError
+from endling.sessions import cluster
+
+distributed = pytest.importorskip("distributed")
+pytestmark = pytest.mark.usefixtures("folder")
+
+
+def test_a_cluster_gives_one_machines_paths_even_when_a_worker_is_killed_halfway(monkeypatch):
+    run = "run theta-logistic --until 100 --paths 9000 --seed 3"
+    sweep = "sweep theta-logistic --vary K=5,10,15 --until 20 --paths 700 --seed 3"
+    expected = times(run), times(sweep)
+    options = {"n_workers": 2, "threads_per_worker": 1, "dashboard_address": "127.0.0.1:0"}
+    with (
+        distributed.LocalCluster(host="127.0.0.1", **options) as local,
+        distributed.Client(local, set_as_default=False) as client,
+    ):
+        victim, pid = next(iter(client.run(os.getpid).items()))
+        send, returned, killed = cluster.ClusterStream._send, [], []
+        monkeypatch.setattr(
+            cluster.ClusterStream, "_send", lambda *given: (send(*given), returned.append(1))[0]
+        )
+
+        def kill():
+            until(lambda: len(returned) >= 3 and client.processing()[victim])
+            os.kill(pid, signal.SIGKILL)
+            killed.append(len(returned))
+
+        killer = threading.Thread(target=kill)
+        killer.start()
+        assert times(f"{run} --scheduler {local.scheduler_address} --save s") == expected[0]
+        killer.join()
+        assert killed[0] < len(returned)
+        assert 'device = "cluster' in Path("s.toml").read_text()
+        assert times(f"{sweep} --scheduler {local.scheduler_address}") == expected[1]
+
+
+def test_an_unreachable_scheduler_is_a_clear_error(monkeypatch):
+    monkeypatch.setattr(cluster, "_CONNECT_SECONDS", 0.3)
+    with socket.socket() as unheard:
+        unheard.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{unheard.getsockname()[1]}"
+        error = endling(f"run sir --scheduler {address}", status=2).err
+    assert f"cannot reach a Dask scheduler at {address}" in error
+
+
+def test_a_worker_of_another_version_refuses_the_job():
+    with pytest.raises(RunError, match="Install the same one"):
+        cluster.advance_lanes("Endling 0.0.0", b"", None, None)
