@@ -20,6 +20,7 @@ from endling.engine.ensemble import Ensemble
 from endling.engine.model.reading import read_model
 from endling.engine.model.sbml import sbml_table
 from endling.engine.plan import default_settings, make_plan
+from endling.engine.summary import Summary
 from endling.errors import EndlingError
 
 TRIES = 4
@@ -36,7 +37,7 @@ def read_exact(case: Path) -> dict[str, np.ndarray]:
     return dict(zip(map(str.strip, header), np.array(rows, float).T, strict=True))
 
 
-def scores(summary, exact, label: str) -> np.ndarray:
+def scores(summary: Summary, exact: dict[str, np.ndarray], label: str) -> np.ndarray:
     """The suite's Z and Y at each time. Where there is no spread, the values must be equal."""
     row, n = summary.outputs.index(label), summary.paths
     mean, sd = summary.mean[row], summary.sd[row]
@@ -53,7 +54,7 @@ def run_case(case: Path, hardware: Devices, paths: int, seed: int) -> tuple[bool
     labels = [label.strip() for label in settings["variables"].split(",")]
     limits = [float(settings[key].strip("()").split(",")[1]) for key in ("meanRange", "sdRange")]
     grid = {"until": settings["duration"], "points": int(settings["steps"]) + 1, "paths": paths}
-    missed, notes = True, []
+    missed, notes = np.ones((2, len(labels), len(exact[f"{labels[0]}-mean"])), bool), []
     for attempt in range(TRIES):
         chosen = default_settings(model).changed(grid | {"seed": seed + attempt})
         summary = Ensemble(make_plan(model, chosen), hardware).run().summary()

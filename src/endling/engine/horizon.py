@@ -35,6 +35,7 @@ def why_endless(model: Model, method: str, settings: Settings) -> str | None:
         )
     if not model.drawn and mean.scope().truth(model.extinct):
         return None
+    reason: str | None
     if not _is_random(METHODS[method].limit(model)):
         reason = f"under {method} it has nothing random, so a path that settles stays for ever"
     elif why_no_chain(model):

@@ -44,11 +44,18 @@ class Plan:
             return "thinning"
         if self.method == "ode" and self.motion.fastest * self.settings.until > timescale.STIFF:
             return "stiff"
+        if self._graded_step:
+            return "graded"
         return self.method
 
     @cached_property
     def motion(self) -> timescale.Motion:
         return timescale.probe(self.model, self.settings.span)
+
+    @property
+    def _graded_step(self) -> float | None:
+        chosen_here = self.method == "diffusion" and not self.settings.dt
+        return self.motion.graded_step(self.settings.span) if chosen_here else None
 
     @cached_property
     def dt(self) -> float | None:
@@ -59,7 +66,8 @@ class Plan:
             return self.settings.dt
         if self.method not in ("diffusion", "hybrid"):
             return None
-        return self.settings.dt or self.motion.step(self.settings.span, self.method == "diffusion")
+        given = self.settings.dt or self._graded_step
+        return given or self.motion.step(self.settings.span, self.method == "diffusion")
 
     @property
     def deterministic(self) -> bool:

@@ -1,5 +1,6 @@
 """A rough look at a model's mean motion: it sets default steps and tells what is stiff."""
 
+import dataclasses
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -13,6 +14,7 @@ from endling.engine.model.expression import walk
 
 # An explicit solver takes about a third of this many steps when stability is what limits it.
 STIFF = 30_000
+GRADES = 1000  # the longest step of a graded run over its shortest
 VAST = 1e15  # the motion is followed no further than this
 
 
@@ -20,6 +22,7 @@ VAST = 1e15  # the motion is followed no further than this
 class Motion:
     fastest: float  # the largest eigenvalue of the mean motion, in size
     noisiest: float  # the largest variance per unit time that [noise] adds to a log
+    hidden: float = 0.0  # as `fastest`, but only where the state's own speed does not show it
 
     def step(self, span: float, euler: bool) -> float:
         """A round step. Euler's error is first order, so it needs a far shorter one."""
@@ -27,6 +30,12 @@ class Motion:
         longest = 1 / max(self.fastest / share, self.noisiest / 0.002, fewest / span)
         decade = 10.0 ** math.floor(math.log10(longest * 1.001))
         return float(f"{max(m for m in (1, 2, 5) if m * decade <= longest * 1.002) * decade:.0e}")
+
+    def graded_step(self, span: float) -> float | None:
+        """A much longer Euler step, if one would do wherever the state moves slowly."""
+        plain = self.step(span, euler=True)
+        longer = min(Motion(self.hidden, self.noisiest).step(span, euler=True), GRADES * plain)
+        return longer if longer >= 5 * plain else None
 
 
 @dataclass(frozen=True)
@@ -39,7 +48,7 @@ class Moment:
 def probe(model: Model, span: float) -> Motion:
     """The most that the mean motion asks of a method, up to the time `span`."""
     seen = [Motion(0.0, 0.0), *(moment.motion for moment in follow(model, span))]
-    return Motion(max(each.fastest for each in seen), max(each.noisiest for each in seen))
+    return Motion(*map(max, zip(*map(dataclasses.astuple, seen), strict=True)))
 
 
 def _slopes(values: Floats, nudge: Floats) -> Floats:
@@ -74,9 +83,10 @@ def follow(model: Model, span: float) -> Iterator[Moment]:
             sigma = np.broadcast_to(scope(each), 2 * size + 1)
             steepest = np.abs(_slopes(sigma[None], nudge)).max()
             variance[row] += min(steepest, abs(sigma[0]) / scale[row]) ** 2
-        motion = Motion(float(np.abs(rates).max()), float(np.nan_to_num(variance, posinf=0).max()))
-        moving = np.where((x <= least) & (f[:, 0] < 0), 0, np.abs(f[:, 0]))
-        h = 1 / max(32 / span, 2 * rates.real.max(), 3 * (moving / scale).max())
+        speed = (np.where((x <= least) & (f[:, 0] < 0), 0, np.abs(f[:, 0])) / scale).max()
+        fastest, noisiest = np.abs(rates).max(), np.nan_to_num(variance, posinf=0).max()
+        motion = Motion(float(fastest), float(noisiest), float(fastest * (fastest > 2 * speed)))
+        h = 1 / max(32 / span, 2 * rates.real.max(), 3 * speed)
         change = np.linalg.solve(np.eye(size) - h * jacobian, h * f[:, 0])
         return motion, t + h, np.maximum(x + change, least)
 

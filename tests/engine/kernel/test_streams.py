@@ -92,7 +92,7 @@ def test_a_rare_event_owns_its_share_of_the_bit_patterns(position, share):
     rows = [jnp.full(1001, rate) for rate in rates]
     # Patterns evenly spread over ten times the event's share, around where it should be.
     centre = sum(rates[:position]) / sum(rates)
-    lowest = int(np.clip(centre - 4.5 * share, 0, 1 - 10.1 * share) * 2**64)
+    lowest = int(np.clip(centre - 4.5 * share, 0, 1 - 10.001 * share) * 2**64)
     patterns = np.array([lowest + k * int(share * 2**64 / 100) for k in range(1001)], np.uint64)
     chosen = blocks.choose(rows, streams.unit(patterns) * blocks.summed(rows))
     assert abs((chosen == position).sum() - 100) <= 1

@@ -112,3 +112,12 @@ def test_an_equality_is_met_from_the_side_where_the_path_starts():
 def test_a_flow_that_is_not_a_number_is_named():
     with pytest.raises(RunError, match=r"flows\.X is nan"):
         summary_of(LINEAR, {"push": "log(-1 - 0 * t)"}, paths=100)
+
+
+def test_a_founders_first_rush_does_not_set_the_step_for_the_whole_run():
+    summary = summary_of("theta-logistic", {"K": 1e6}, method="diffusion", until=20, paths=2000)
+    assert summary.events < 2000 * 12_000
+    # At first the drift equals the variance, so the scale function is exp(-2 N).
+    assert_share(summary.p_extinct.value, np.exp(-2), 2000)
+    living = summary.mean[1, 1:] / summary.survival[1:, 0]
+    assert living == pytest.approx((1 - 0.999 * np.exp(-summary.grid[1:])) ** 2, rel=0.01)

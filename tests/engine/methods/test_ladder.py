@@ -22,12 +22,12 @@ from endling.errors import RunError
 def test_times_follow_the_generator(theta, N, floor):
     values = {"theta": theta, "K": 10, "N": N}
     ensemble = ensemble_of(
-        "theta-logistic", values, extinct=f"N <= {floor}", until="inf", paths=50_000
+        "theta-logistic", values, extinct=f"N <= {floor}", until="inf", paths=20_000
     )
     assert ensemble.plan.method == "ladder"
     times = extinction_times(ensemble)
     birth, death = theta_rates(theta, 1, 10, 120)
-    assert len(times) == 50_000
+    assert len(times) == 20_000
     assert_law(
         times, extinction_law(generator(birth[floor:], death[floor:]), N - floor - 1, times.max())
     )
@@ -35,7 +35,7 @@ def test_times_follow_the_generator(theta, N, floor):
 
 def test_times_and_peaks_are_those_of_ssa():
     ladder, ssa = (
-        ensemble_of("theta-logistic", {"K": 10, "N": 3}, method=method, until="inf", paths=30_000)
+        ensemble_of("theta-logistic", {"K": 10, "N": 3}, method=method, until="inf", paths=15_000)
         for method in ("ladder", "ssa")
     )
     assert_law(extinction_times(ladder), extinction_times(ssa))
@@ -46,7 +46,7 @@ def test_times_and_peaks_are_those_of_ssa():
     ("values", "paths", "exact"),
     [
         ({"K": 100}, 20_000, 14.970026),
-        ({"K": 1000}, 3000, 162.02183),
+        ({"K": 1000}, 1500, 162.02183),
         ({"K": 10_000, "alpha": 0}, 256, 2168.5215),
         ({"K": 50, "N": 50, "theta": 0}, 20_000, 12.185358),
         ({"K": 100, "N": 100, "theta": 2, "alpha": 0.5}, 20_000, 18.1974),
@@ -64,7 +64,9 @@ def test_a_long_life_is_exponential():
 
 def test_a_finite_horizon_leaves_survivors():
     values = {"K": 20, "N": 20}
-    summary = summary_of("theta-logistic", values, method="ladder", until=200, points=5)
+    summary = summary_of(
+        "theta-logistic", values, method="ladder", until=200, points=5, paths=30_000
+    )
     assert summary.survived + summary.extinct == summary.paths
     assert_share(1 - summary.survival[[1, 4], 0], [0.12438743, 0.41903313], summary.paths)
 

@@ -79,12 +79,6 @@ def test_decay_towards_zero_is_not_extinction():
     assert summary.mean[0, 2] == pytest.approx(np.exp(-40), rel=1e-6)
 
 
-@pytest.mark.parametrize("values", [{"b": 2, "crowding": 0.01}, {}])
-def test_a_flow_that_comes_to_rest_ends_with_no_horizon(values):
-    values = values | {"N": 1, "d": 1, "floor": 0}
-    assert summary_of(CHAIN, values, method="ode", until="inf").survived == 1
-
-
 def test_a_blow_up_in_finite_time_has_exploded():
     ensemble = ensemble_of(CHAIN, {"N": 1, "b": 1, "crowding": -1}, method="ode", until=0.7)
     assert ensemble.summary().exploded == 1

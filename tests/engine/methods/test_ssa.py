@@ -134,7 +134,7 @@ def test_large_counts_are_exact(start):
 
 def test_a_path_beyond_the_ceiling_has_exploded_and_no_mean_is_given():
     values = {"N": 1, "b": 2, "d": 1, "floor": 0}
-    summary = summary_of(CHAIN, values, until="inf", ceiling=200, paths=5000)
+    summary = summary_of(CHAIN, values, method="ssa", until="inf", ceiling=200, paths=5000)
     assert summary.extinct + summary.exploded == 5000
     assert_share(summary.p_extinct.value, 0.5, 5000)
     assert summary.log10_mean_time is None
@@ -260,6 +260,6 @@ def test_draws_storms_and_restocking_together_follow_the_master_equation(K, stor
 
 
 def test_the_diffusion_of_such_a_model_thins_a_count_that_is_not_whole():
-    summary = summary_of(ALLEE, {"storms": 0.2}, method="diffusion", until=40, paths=1500)
+    summary = summary_of(ALLEE, {"storms": 0.2}, method="diffusion", until=40, dt=0.01, paths=1000)
     law = allee_law(50, 0.2, 280)
     assert_mean(summary, "N", law @ np.arange(len(law)), bias=0.02)

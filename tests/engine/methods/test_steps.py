@@ -20,11 +20,16 @@ N = "binomial(born, kept)"
 """
 
 
+def held(value):
+    """A draw with one outcome, so that the default model's kernel serves."""
+    return f"uniform({value}, {value})"
+
+
 @pytest.mark.parametrize(
-    ("preset", "paths", "exact"), [(None, 30_000, 0.2193), ("max-effort", 10_000, 0.5646)]
+    ("values", "paths", "exact"), [({}, 30_000, 0.2193), ({"p": held(0.096)}, 10_000, 0.5646)]
 )
-def test_eradication_succeeds_as_often_as_it_should(preset, paths, exact):
-    summary = summary_of("eradication", preset=preset, points=2, paths=paths)
+def test_eradication_succeeds_as_often_as_it_should(values, paths, exact):
+    summary = summary_of("eradication", values, points=2, paths=paths)
     assert_share(summary.p_extinct.value, exact, paths)
 
 
@@ -33,7 +38,7 @@ def test_eradication_succeeds_as_often_as_it_should(preset, paths, exact):
     [(0.05, 800, 800, 120, 0.51038282), (0.08, 400, 65, 60, 0.0012470461)],
 )
 def test_eradication_at_fixed_rates_matches_its_markov_chain(r, K, N, months, exact):
-    values = {"r": r, "p": 0.096, "K": K, "N": N}
+    values = {"r": held(r), "p": held(0.096), "K": K, "N": N}
     summary = summary_of("eradication", values, until=months, points=2, paths=30_000)
     assert_share(summary.p_extinct.value, exact, 30_000)
 

@@ -1,10 +1,11 @@
 """Rates, and what happens when an event fires."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
 from endling.engine.dynamics import firing_rate
 from endling.engine.kernel import blocks
@@ -14,7 +15,7 @@ from endling.engine.kernel.tile import Lanes, Tile, marked, where
 from endling.engine.lanes import Status
 from endling.engine.model.calculus import ZERO
 from endling.engine.model.definition import Event
-from endling.engine.model.expression import Expr, name, node, walk
+from endling.engine.model.expression import Expr, has_draw, name, node, walk
 from endling.engine.model.values import is_whole
 
 
@@ -44,9 +45,29 @@ def after(tile: Tile, lanes: Lanes, events: Sequence[Event], chosen: Array) -> B
     return drawn_together(scope, list(values.values()))
 
 
+def _after_any(tile: Tile, lanes: Lanes, events: Sequence[Event], chosen: Array) -> Blocks:
+    """As `after`. Draws are costly, so none is made unless a lane's own event has one."""
+    draws = np.array([has_draw(*event.set.values()) for event in events])
+    if draws.all() or not draws.any():
+        return after(tile, lanes, events, chosen)
+
+    # Each kind in turn, with the other's events left in their places but doing nothing.
+    plain, drawing = (
+        [
+            each if keep else replace(each, change={}, set={})
+            for each, keep in zip(events, kind, strict=True)
+        ]
+        for kind in (~draws, draws)
+    )
+    moved = lanes._replace(x=tile.hold(after(tile, lanes, plain, chosen)))
+    wanted = jnp.isin(chosen, np.flatnonzero(draws)).any()
+    x: Blocks = lax.cond(wanted, lambda: after(tile, moved, drawing, chosen), lambda: moved.x)
+    return x
+
+
 def fire(tile: Tile, lanes: Lanes, events: Sequence[Event], chosen: Array) -> Lanes:
     """Fire `events[chosen]` at `lanes.t`, unless it would take a count below zero."""
-    x = tile.hold(after(tile, lanes, events, chosen))
+    x = tile.hold(_after_any(tile, lanes, events, chosen))
     fired = (chosen >= 0) & (chosen < len(events))
     counts = tile.among(tile.model.counts)
 

@@ -18,7 +18,7 @@ private = flow.private
 start = flow.start
 
 
-def _euler(scope: LaneScope, lanes: Lanes, length: Array) -> flow.Smooth:
+def euler(scope: LaneScope, lanes: Lanes, length: Array) -> flow.Smooth:
     change = scope.tile.hold([slope * length for slope in flow.slopes(scope)])
 
     def between(share: Any) -> Blocks:
@@ -28,4 +28,4 @@ def _euler(scope: LaneScope, lanes: Lanes, length: Array) -> flow.Smooth:
 
 
 def advance(tile: Tile, lanes: Lanes, stop: Array, steps: Any) -> Advanced:
-    return stepping.march(tile, lanes, stop, steps, functools.partial(flow.move, integrate=_euler))
+    return stepping.march(tile, lanes, stop, steps, functools.partial(flow.move, integrate=euler))

@@ -10,6 +10,7 @@ flows is Filippov's to first order.
 
 import dataclasses
 import functools
+from collections.abc import Callable
 from typing import Any
 
 import diffrax
@@ -31,6 +32,8 @@ NEGLIGIBLE = 1e-30
 
 _CHATTER = -1  # tries at a switch since the last step of ordinary length
 _SLIDING = 200  # crossing a switch takes far fewer tries than this
+
+Solver = Callable[[Array], Any]  # diffrax's solver for a step from this state
 
 start = stepping.start
 
@@ -56,10 +59,11 @@ def _euler(tile: Tile, lanes: Lanes, length: Array, switches: list[Expr]) -> tup
     return change, blocks.anywhere(flips)
 
 
-def _solver_step(tile: Tile, lanes: Lanes, end: Array, stop: Array, solver: Any) -> Any:
+def _solver_step(tile: Tile, lanes: Lanes, end: Array, stop: Array, solver_at: Solver) -> Any:
     """The state at `end`, its error, and the state at `stop`, as blocks."""
 
-    def one_lane(path: Array, drawn: Array, y: Array, t0: Array, t1: Array, at: Array) -> Any:
+    def one_lane(path: Array, drawn: Array, y: Array, t0: Array, t1: Array) -> Any:
+        solver = solver_at(y)
         alone = dataclasses.replace(
             tile, path=path[None], drawn=blocks.from_matrix(drawn[:, None]), on_cpu=False
         )
@@ -70,20 +74,21 @@ def _solver_step(tile: Tile, lanes: Lanes, end: Array, stop: Array, solver: Any)
             return blocks.to_matrix(slopes, 1)[:, 0] * (t1 - t0)
 
         term: Any = diffrax.ODETerm(field)
-        state = solver.init(term, 0.0, 1.0, y, None)
-        y1, error, dense, _, _ = solver.step(term, 0.0, 1.0, y, None, state, False)
-        curve = solver.interpolation_cls(t0=0.0, t1=1.0, **dense)
-        return y1, error, curve.evaluate(jnp.clip((at - t0) / (t1 - t0), 0, 1))
+        ends = jnp.zeros(()), jnp.ones(())  # the implicit solver cannot take plain floats
+        state = solver.init(term, *ends, y, None)
+        return solver.step(term, *ends, y, None, state, False)[:2]
 
     drawn, x = (blocks.to_matrix(each, tile.width) for each in (tile.drawn, lanes.x))
-    results = jax.vmap(one_lane, -1, -1)(tile.path, drawn, x, lanes.t, end, stop)
-    return list(map(blocks.from_matrix, results))
+    step = functools.partial(jax.vmap(one_lane, -1, -1), tile.path, drawn, x, lanes.t)
+    # A second step to `stop`, because interpolating is far less accurate where a model is stiff.
+    states, errors = jax.vmap(step)(jnp.stack([end, jnp.clip(stop, lanes.t, end)]))
+    return list(map(blocks.from_matrix, (states[0], errors[0], states[1])))
 
 
-def move(tile: Tile, lanes: Lanes, stop: Array, solver: Any, tolerance: float) -> Move:
+def move(tile: Tile, lanes: Lanes, stop: Array, solver_at: Solver, tolerance: float) -> Move:
     model = tile.model
     end, shortest = stepping.end_of_step(tile, lanes.t, lanes.own[REACH])
-    x, errors, seen = _solver_step(tile, lanes, end, stop, solver)
+    x, errors, seen = _solver_step(tile, lanes, end, stop, solver_at)
     signed = tile.among(model.signed)
     scale = blocks.largest([abs(each) for each in lanes.x])
 
@@ -125,5 +130,5 @@ def move(tile: Tile, lanes: Lanes, stop: Array, solver: Any, tolerance: float) -
 
 
 def advance(tile: Tile, lanes: Lanes, stop: Array, steps: Any) -> Advanced:
-    step = functools.partial(move, solver=diffrax.Tsit5(), tolerance=TOLERANCE)
+    step = functools.partial(move, solver_at=lambda _: diffrax.Tsit5(), tolerance=TOLERANCE)
     return stepping.march(tile, lanes, stop, steps, step)

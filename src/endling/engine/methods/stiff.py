@@ -16,9 +16,13 @@ private = ode.private
 start = ode.start
 
 
+def _solver_at(y: Array) -> Any:
+    # Newton solves for the change in a step, which near a balance is all rounding. So its error
+    # is judged against the state.
+    allowed: Any = TOLERANCE * abs(y) + ode.NEGLIGIBLE
+    return diffrax.Kvaerno5(root_finder=diffrax.VeryChord(rtol=TOLERANCE, atol=allowed))
+
+
 def advance(tile: Tile, lanes: Lanes, stop: Array, steps: Any) -> Advanced:
-    newton = diffrax.VeryChord(rtol=TOLERANCE, atol=ode.NEGLIGIBLE)
-    step = functools.partial(
-        ode.move, solver=diffrax.Kvaerno5(root_finder=newton), tolerance=TOLERANCE
-    )
+    step = functools.partial(ode.move, solver_at=_solver_at, tolerance=TOLERANCE)
     return stepping.march(tile, lanes, stop, steps, step)
