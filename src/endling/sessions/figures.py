@@ -69,6 +69,8 @@ def _with_band(axes: Axes, x: Floats, rows: Floats, label: str, style: str = "-"
 
 def _bars(axes: Axes, histogram: Histogram, counted: int, x: str) -> None:
     axes.stairs(histogram.counts / counted, histogram.edges, fill=True, alpha=0.8)
+    if histogram.counts.max() > 0.5 * counted:  # one bar, such as the extinct, would hide the rest
+        axes.set(yscale="log", ylim=(0.5 / counted, 1.5))
     _label(axes, x, "share of paths")
 
 
@@ -158,7 +160,7 @@ def draw_sweep(figure: Figure, sweep: SweepResult, session: Session) -> None:
         axes.errorbar(x, value, errors, fmt="o-", ms=4, capsize=3, label="estimate, 95% interval")
         known = np.array([getattr(p, f"exact_{measure}", None) for p in sweep.points], float)
         if np.isfinite(known).any():
-            axes.plot(x, known[order], "x--", color="black", linewidth=1, label="exact")
+            axes.plot(x, known[order], "x--", color="black", lw=1, zorder=3, label="exact")
         if sweep.V and measure == "log10_mean_time":
             beside = "" if sweep.exact_V is None else f", exact {sweep.exact_V:.5g}"
             fitted = f"V = {sweep.V.value:.5g} ± {sweep.V.half_width:.2g}{beside}"

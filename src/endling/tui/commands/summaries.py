@@ -108,8 +108,9 @@ def sweep_lines(sweep: SweepResult, plan: Plan) -> list[str]:
     if plan.model.extinct:
         if not timed:
             add(wording.risk_label(until), "p_extinct", percent)
-        add("mean time", "log10_mean_time", duration)
-        if not any(measures["log10_mean_time"]):
+        if timed or all(measures["log10_mean_time"]):
+            add("mean time", "log10_mean_time", duration)
+        else:
             add("median time", "log10_median_time", duration)
     exponents = [key for key in measures if key.startswith("exponent_")]
     finals = [f"final_{label}" for label in plan.model.variables if f"final_{label}" in measures]
