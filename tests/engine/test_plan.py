@@ -4,8 +4,9 @@ import pytest
 from running import plan_of
 
 from endling.engine.model.catalogue import builtin_names
+from endling.engine.plan import check_start
 from endling.engine.settings import Settings
-from endling.errors import InputError
+from endling.errors import InputError, RunError
 
 
 @pytest.mark.parametrize(
@@ -70,3 +71,9 @@ def test_a_start_or_a_threshold_below_zero_lifts_the_floor():
     assert plan_of(walk, {"X": -1}).model.signed == {"X"}
     assert plan_of(walk, extinct="X <= -1").model.signed == {"X"}
     assert not plan_of(walk, extinct="X < 0").model.signed
+
+
+@pytest.mark.parametrize(("values", "dt"), [({"gamma": 1e308}, None), ({}, 1e-20)])
+def test_a_step_too_short_to_get_anywhere_is_reported(values, dt):
+    with pytest.raises(RunError, match="would never finish in steps of 1e-"):
+        check_start(plan_of("sir", values, method="diffusion", dt=dt))

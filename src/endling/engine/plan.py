@@ -146,8 +146,17 @@ def _is_count(value: float) -> bool:
 
 
 def check_start(plan: Plan) -> None:
-    """Fail on a bad rate at a whole-number start, which a continuous limit would only clip."""
-    model = plan.model
+    """Fail where a run could not get going. This takes too long to be part of `make_plan`."""
+    _check_rates(plan.model)
+    if plan.method != "ode" and plan.dt and plan.dt < 1e-12 * min(plan.settings.span, 1):
+        raise RunError(
+            f"{plan.model.origin}: {plan.method} would never finish in steps of {plan.dt:g}. "
+            "Give a longer dt, or slower rates."
+        )
+
+
+def _check_rates(model: Model) -> None:
+    """A continuous limit would only clip a bad rate at a whole-number start."""
     if model.drawn or not all(_is_count(model.fixed[label]) for label in model.counts):
         return
     state = {k: round(v) if k in model.counts else v for k, v in model.fixed.items()}

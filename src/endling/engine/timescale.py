@@ -28,6 +28,7 @@ class Motion:
         """A round step. Euler's error is first order, so it needs a far shorter one."""
         share, fewest = (0.005, 1000) if euler else (0.02, 500) if self.noisiest else (0.1, 100)
         longest = 1 / max(self.fastest / share, self.noisiest / 0.002, fewest / span)
+        longest = max(longest, 1e-300)  # the rates may have overflowed
         decade = 10.0 ** math.floor(math.log10(longest * 1.001))
         return float(f"{max(m for m in (1, 2, 5) if m * decade <= longest * 1.002) * decade:.0e}")
 
