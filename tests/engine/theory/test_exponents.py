@@ -71,9 +71,15 @@ def test_flows_keep_their_rates_far_below_the_smallest_float():
     assert "zero from the start" in groups["absent"].note
 
 
-def test_a_short_season_is_not_stepped_over():
-    text = system_text({"X": 1}, X="X * (0.1 - if(0.3 < t - floor(t) < 0.301, 400, 0))")
-    check(found(text, groups="X").groups["X"], "extinction", -0.3, 0.01)
+def test_seasons_give_their_yearly_mean_however_short_they_are():
+    text = system_text(
+        {"X": 1, "Y": 1},
+        X="X * (0.1 - if(0.3 < t - floor(t) < 0.301, 400, 0))",
+        Y="Y * (sin(t / 3) - 0.1)",
+    )
+    groups = found(text, groups="X Y").groups
+    check(groups["X"], "extinction", -0.3, 0.01)
+    check(groups["Y"], "extinction", -0.1, 0.01)
 
 
 def test_a_switching_environment_and_catastrophes_add_their_rates():

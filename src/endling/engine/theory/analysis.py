@@ -141,6 +141,8 @@ def analyse(model: Model, at: Sequence[float] = ()) -> Theory:
         missing = "equilibria or R0" if model.infection else "equilibria"
         notes.append(f"There are no {missing}, because the mean motion depends on the time t.")
         return dataclasses.replace(theory, notes=tuple(notes))
+    if model.noise or (model.flows and model.rated):
+        notes.append("Equilibria are those of the mean motion: no noise, and jumps at their means.")
     if model.drawn:
         notes.append("Equilibria are for drawn parameters and starting values at their means.")
     if model.triggered:

@@ -55,23 +55,40 @@ def _trend(logs: Floats, horizon: float) -> Exponent:
     # A bend or a cycle in the mean curve makes the slope depend on where it is measured.
     curve = later.mean(axis=0)
     bend = np.ptp(curve - change.value * np.arange(len(curve)) / (steps // 2))
-    doubt = change.half_width + 2 * max(bend - 3 * error, 0) + _ROUNDING * (1 + abs(change.value))
-    rate = Estimate.around(change.value / span, doubt / span)
+    value, doubt = change.value, change.half_width + 2 * max(bend - 3 * error, 0)
+    if (tapered := _tapered(logs, bend)).half_width < doubt / 2:
+        value, doubt = tapered.value, tapered.half_width
+    doubt += _ROUNDING * (1 + abs(value))
+    rate = Estimate.around(value / span, doubt / span)
 
     if _paths_differ(early, late):
         fates = np.sign(late) * (abs(late) > _CLEAR)
         if np.ptp(fates):
             note = f"It dies out on {_share(fates < 0)} of paths, and this is the mean over all."
             return Exponent(rate, "mixed", note)
-    if abs(change.value) > max(2 * doubt, _CLEAR):
-        return Exponent(rate, "extinction" if change.value < 0 else "growth")
+    if abs(value) > max(2 * doubt, _CLEAR):
+        return Exponent(rate, "extinction" if value < 0 else "growth")
     # However slight it is, a change that keeps its pace has not come to rest.
     creeps = abs(change.value) > 1e-13 + 5 * error + 10 * bend
-    if abs(change.value) > 2 * doubt or creeps or _drifts(later, steps):
+    if abs(value) > 2 * doubt or creeps or _drifts(later, steps):
         return Exponent(rate, "undecided", "The total is still changing, too slowly to tell.")
     if _wanders(later, steps):
         return Exponent(rate, "undecided", "The total wanders with no trend and does not settle.")
     return Exponent(Estimate(rate.value, min(rate.low, 0.0), max(rate.high, 0.0)), "persistence")
+
+
+def _tapered(logs: Floats, bend: float) -> Estimate:
+    """The change over the second half with its ends weighted down, so that cycles cancel.
+
+    The same window is laid at two earlier times, to see how much its place matters.
+    """
+    half = (logs.shape[1] - 1) // 2
+    weights = np.sin(np.pi * (np.arange(half) + 0.5) / half) ** 2
+    firsts = half // 2, 3 * half // 4, half
+    windows = np.array([np.diff(logs[:, k : k + half + 1]) @ (2 * weights) for k in firsts])
+    last = estimates.mean(windows[-1]) or Estimate.around(windows[-1, 0], 0)
+    doubt = last.half_width + 3 * np.ptp(windows.mean(axis=1)) + 0.05 * bend
+    return Estimate.around(last.value, doubt)
 
 
 def _share(which: np.ndarray) -> str:
