@@ -109,7 +109,7 @@ def test_steps_give_the_log_of_their_multiplier():
         chaos="chaos * exp(2.9 * (1 - chaos))",
     )
     groups = found(text, groups="X P young+old chaos").groups
-    leslie = np.linalg.eigvals([[0.2, 0.9], [0.5, 0]]).max()
+    leslie = np.linalg.eigvals([[0.2, 0.9], [0.5, 0]]).real.max()
     check(groups["X"], "extinction", -0.3, 0.003)
     check(groups["P"], "extinction", math.log(0.4), 1e-5)
     check(groups["young+old"], "extinction", math.log(leslie), 1e-5)
