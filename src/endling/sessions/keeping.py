@@ -67,8 +67,9 @@ class Keeper:
 
     def changed(self) -> None:
         """The session or its state is another, which the file should show soon."""
-        self._unsaved, self._due = True, time.monotonic() + _SETTLING_SECONDS
-        self.path = self.store.path_of(self.work.session)
+        self._unsaved, self.path = True, self.store.path_of(self.work.session)
+        # Work with no file yet gets one at once, so that there is a name to come back to.
+        self._due = time.monotonic() + _SETTLING_SECONDS * bool(self.path or self.error)
         if not any(run.seconds for run in self.work.runs):
             self._made_with = made_with(self.work.hardware.label)
 

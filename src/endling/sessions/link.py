@@ -73,7 +73,7 @@ class Link:
         source = Path(opening.source) if opening.source else None
         holder = source and holder_of(source)
         self.process: subprocess.Popen[bytes] | None = None
-        if source and holder and not opening.save:
+        if source and holder and not (opening.save or opening.changed):
             self.channel = connect(source, holder)
         else:
             self.channel, self.process = spawn("endling.sessions.worker_process")

@@ -26,6 +26,12 @@ class Holder:
 class Busy(InputError):
     """Another process is writing the session."""
 
+    def __init__(self, session: Path, holder: Holder) -> None:
+        super().__init__(
+            f"{session}: is being run by process {holder.pid} on {holder.host}. "
+            f"Watch it with: endling {session}   Stop it with: endling stop {session}"
+        )
+
 
 def _lock_file(session: Path) -> Path:
     real = session.resolve()
@@ -60,11 +66,7 @@ class Lock:
                     return
             os.close(self._file)
             time.sleep(0.02)
-        holder = holder_of(session) or Holder()
-        raise Busy(
-            f"{session}: is being run by process {holder.pid} on {holder.host}. "
-            f"Watch it with: endling {session}   Stop it with: endling stop {session}"
-        )
+        raise Busy(session, holder_of(session) or Holder())
 
     def _sign(self, holder: Holder) -> None:
         with contextlib.suppress(OSError):  # on a full disk the lock still holds

@@ -31,6 +31,7 @@ class Opening:
     save: str | None = None  # where it is to be kept from now on
     force: bool = False  # `save` may replace other work
     model_file: str | None = None  # the model file that it came from
+    changed: bool = False  # options have made it other than its source
 
 
 @dataclass(frozen=True)

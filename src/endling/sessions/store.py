@@ -22,7 +22,7 @@ from endling.sessions.checkpoint import (
     read_checkpoint,
     write_checkpoint,
 )
-from endling.sessions.lock import Busy, Lock
+from endling.sessions.lock import Busy, Lock, holder_of
 from endling.sessions.messages import Opening
 from endling.sessions.session import Session
 from endling.sessions.session_file import MAX_SESSION_BYTES, is_session, read_session, render
@@ -294,6 +294,9 @@ def _carried_on(path: Path, session: Session, force: bool) -> Stored | None:
 
 
 def check_free(path: Path, session: Session, force: bool) -> None:
+    """Refuse now a name that saving would refuse."""
+    if holder := holder_of(path):
+        raise Busy(path, holder)
     _carried_on(path, session, force)
 
 

@@ -106,4 +106,7 @@ def open_target(
         runnable=runnable,
     )
     destination = str(session_path(save)) if save is not None else None
-    return dataclasses.replace(opening, session=session, save=destination, force=force)
+    other = opening.source is not None and session.described() != opening.session.described()
+    return dataclasses.replace(
+        opening, session=session, save=destination, force=force, changed=other
+    )

@@ -110,6 +110,8 @@ def invoke(arguments: Sequence[str]) -> int:
 
 
 def main() -> None:
+    # Our matrices are small, and BLAS threads spin on cores that the ensemble needs.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     if not sys.warnoptions:
         warnings.simplefilter("ignore")  # libraries' notes to programmers
     for stream in (sys.stdout, sys.stderr):
