@@ -20,15 +20,16 @@ from endling.engine.plan import Plan
 from endling.engine.stopwatch import Stopwatch
 from endling.errors import InputError, RunError
 
-_LOG_BYTES = 2**21
+_LOG_BYTES = 2**22
 _GPU_LOG_ROUNDS = 16
+_GPU_STEPS = 32
 _GPU_MEMORY_SHARE = 0.1  # the server is shared
 _NARROW = 16
 
 
 @dataclass(frozen=True)
 class Tuning:
-    """A GPU's settings, which `calibrate` picks."""
+    """A GPU's settings, which `calibration` picks."""
 
     lanes: int = 2**17
     unroll: int = 1  # steps in one pass of the hot loop, which XLA may fuse
@@ -108,12 +109,17 @@ def cpu_shape(plan: Plan, width: int | None = None) -> Shape:
     """Tiles that stay in the first-level cache. One width for all, so that bits never differ."""
     variables = len(plan.model.variables)
     width = width or (1 if plan.deterministic else 256 if variables <= 24 else 64)
-    log = max(min(_LOG_BYTES // (8 * width * (variables + 1)), 512), 16)
-    return Shape(width, tiles=min(16, log // 8), log=log)
+    log = max(min(_LOG_BYTES // (8 * width * (variables + 1)), 1024), 16)
+    # A solver's loops may end in scalar code, which fuses other multiplies and adds. A path's
+    # last bit would then depend on its place in the tile.
+    spare = 32 if plan.module in driver.SOLVERS and width > 1 else 0
+    return Shape(width, tiles=min(16, log // 8), log=log, spare=spare)
 
 
-def gpu_shape(lanes: int, tuning: Tuning) -> Shape:
-    return Shape(lanes, 1, _GPU_LOG_ROUNDS, on_cpu=False, steps=32, unroll=tuning.unroll)
+def gpu_shape(plan: Plan, tuning: Tuning) -> Shape:
+    """Only `ssa` never looks at its lanes between steps. The others may as well stop early."""
+    steps, unroll = (_GPU_STEPS, tuning.unroll) if plan.module == "ssa" else (None, 1)
+    return Shape(tuning.lanes, 1, _GPU_LOG_ROUNDS, on_cpu=False, steps=steps, unroll=unroll)
 
 
 class LocalStream:
@@ -124,7 +130,7 @@ class LocalStream:
         self.numbers = driver.plan_numbers(plan)
         self.pace = Pace()
         self._thin_calls = 0
-        self.width = self._widest_on_gpu(host.tuning) if host.tuning else cpu_shape(plan).width
+        self.width = self._widest_on_gpu(host.tuning) if host.tuning else cpu_shape(plan).seats
 
     def _widest_on_gpu(self, tuning: Tuning) -> int:
         per_lane = 8 * (4 * self.rows + _GPU_LOG_ROUNDS * (len(self.plan.model.variables) + 1))
@@ -142,7 +148,7 @@ class LocalStream:
             width = self.width
             while width // 16 >= max(count, 64) or width // 2 >= self.plan.paths:
                 width //= 16 if width // 16 >= max(count, 64) else 2
-            return gpu_shape(width, self.host.tuning)
+            return gpu_shape(self.plan, Tuning(width, self.host.tuning.unroll))
         # Only `ssa` rounds its waits, which keeps its bits the same in a tile of any width.
         thin = count <= 2 * _NARROW and self.plan.module == "ssa"
         self._thin_calls += thin
@@ -156,7 +162,7 @@ class LocalStream:
     def call(self, lanes: Floats, refill: bool) -> Progress:
         """One call to the kernel. Lanes that do not fit in it come back as they were."""
         shape = self._shape(lanes.shape[1])
-        fit = shape.width * shape.tiles
+        fit = shape.seats * shape.tiles
         try:
             kernel = kernel_for(self.plan, shape, self.host.own_device(), self.host.compiling)
             progress, self.pace = kernel(self.numbers, lanes[:, :fit], self.pace, refill)

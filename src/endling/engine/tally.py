@@ -104,10 +104,14 @@ class Tally:
     def _open_cohort(self, cohort: int) -> None:
         if not self._free:
             slots = len(self._open)
-            more = max(min(slots, self._most_open - slots), 1) * self.cohort
-            self._states = np.pad(self._states, ((0, 0), (0, more), (0, 0)))
-            self._lanes = np.pad(self._lanes, ((0, 0), (0, more)))
-            self._free += range(slots, slots + more // self.cohort)
+            wanted = min(self._most_open, -(-self.paths // self.cohort) - self.frontier)
+            seats = max(wanted, slots + 1 + slots // 2 * (slots >= wanted)) * self.cohort
+            # Zeros take no memory until they are written, and the lowest slots are used first.
+            states, lanes = self._states, self._lanes
+            self._states = np.zeros((self.variables, seats, len(self.grid)))
+            self._lanes = np.zeros((self._rows, seats))
+            self._states[:, : states.shape[1]], self._lanes[:, : lanes.shape[1]] = states, lanes
+            self._free += reversed(range(slots, seats // self.cohort))
         self._open[cohort] = self._slot[cohort] = self._free.pop()
         self._lanes[:, self._seats(cohort)] = 0
         self.events[cohort] = 0.0
@@ -118,7 +122,7 @@ class Tally:
 
     def _seat_of(self, paths: Ints) -> Ints:
         cohorts = paths // self.cohort
-        return (self._slot[cohorts] - cohorts) * self.cohort + paths
+        return (self._slot.take(cohorts) - cohorts) * self.cohort + paths
 
     def absorb(self, progress: Progress) -> None:
         lanes = progress.lanes[: self._rows, progress.lanes[Row.PATH] < self.paths]
@@ -144,12 +148,17 @@ class Tally:
         if path.max(initial=0) >= self.paths:
             wanted = path < self.paths
             path, first, last, states = path[wanted], first[wanted], last[wanted], states[:, wanted]
-        cells, runs = self._seat_of(path) * len(self.grid) + first, last - first
-        if runs.max(initial=0) > 1:
-            cells = np.repeat(cells - (np.cumsum(runs) - runs), runs) + np.arange(runs.sum())
-            states = np.repeat(states, runs, axis=1)
+        cells, more = self._seat_of(path) * len(self.grid) + first, last - first - 1
+        # Most states hold for one grid time, so only the others are repeated.
+        longer = np.flatnonzero(more > 0)
+        more = more[longer]
+        source = np.repeat(longer, more)
+        later = (
+            cells[source] + np.arange(1, len(source) + 1) - np.repeat(more.cumsum() - more, more)
+        )
         for table, values in zip(self._states, states, strict=True):
             table.reshape(-1)[cells] = values
+            table.reshape(-1)[later] = values.take(source)
 
     def _close(self, cohort: int) -> None:
         values = self.values(cohort)

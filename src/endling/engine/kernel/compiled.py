@@ -13,7 +13,7 @@ from jax.sharding import SingleDeviceSharding
 from endling.engine.kernel import driver, xla
 from endling.engine.kernel.driver import Shape
 from endling.engine.kernel.pacer import Pace
-from endling.engine.lanes import Floats, Progress, Row, Status
+from endling.engine.lanes import Floats, Ints, Progress, Row, Status
 from endling.engine.model.skeleton import structure
 from endling.engine.plan import Plan
 from endling.engine.stopwatch import Stopwatch
@@ -45,11 +45,11 @@ class Kernel:
     ) -> tuple[Progress, Pace]:
         """Advance the lanes, and say how to pace the next call."""
         shape, (rows, count) = self.shape, lanes.shape
-        tiles = -(-count // shape.width)
-        padded = np.zeros((rows, tiles * shape.width))
+        tiles = -(-count // shape.seats)
+        padded = np.zeros((rows, tiles * shape.seats))
         padded[:, :count] = lanes
         state = np.zeros((shape.tiles, rows, shape.width))
-        state[:tiles] = padded.reshape(rows, tiles, -1).swapaxes(0, 1)
+        state[:tiles, :, : shape.seats] = padded.reshape(rows, tiles, -1).swapaxes(0, 1)
         rounds = min(max(pace.rounds * pace.tiles // tiles, 1), shape.log // tiles)
         patience = -(-min(count, shape.width) // 16) if refill else shape.width
         began = time.perf_counter()
@@ -60,18 +60,28 @@ class Kernel:
         state, log, ends = map(np.asarray, results)
         seconds = time.perf_counter() - began
 
-        after = state[:tiles].swapaxes(0, 1).reshape(rows, -1)[:, :count]
+        after = state[:tiles, :, : shape.seats].swapaxes(0, 1).reshape(rows, -1)[:, :count]
         used = int(ends[tiles - 1])
-        entry, lane = np.divmod(np.flatnonzero(log[:used, 0] > 0), shape.width)
-        cells = entry * log[0].size + lane + np.arange(log.shape[1])[:, None] * shape.width
-        found = log.reshape(-1).take(cells)
-        tags = found[0].astype(np.int64)
-        tile_of = np.repeat(np.arange(tiles), np.diff(ends[:tiles], prepend=0))
-        paths = lanes[Row.PATH].astype(np.int64)[tile_of[entry] * shape.width + lane]
-        progress = Progress(after, paths, tags // driver.TAG, tags & (driver.TAG - 1), found[1:])
+        progress = _read_log(after, log[:used], ends[:tiles], shape.seats)
         useful = float((after[Row.STEP] - lanes[Row.STEP]).sum())
-        halts = len(tags) + int((after[Row.STATUS] == Status.EXTINCT).sum())
+        halts = len(progress.path) + int((after[Row.STATUS] == Status.EXTINCT).sum())
         return progress, pace.after(shape, seconds, tiles, used, useful, halts)
+
+
+def _read_log(lanes: Floats, log: Floats, ends: Ints, seats: int) -> Progress:
+    """The log is [round, (tag, variables), lane], and each tile's rounds stop at its `ends`."""
+    rounds, rows, width = log.shape
+    found = np.flatnonzero(log[:, 0] > 0)
+    entry = found // width
+    cells, flat = found + entry * ((rows - 1) * width), log.reshape(-1)
+    states = np.empty((rows - 1, len(found)))
+    for row, values in enumerate(states, 1):
+        flat[row * width :].take(cells, out=values, mode="clip")  # the mode spares a copy
+    tags = flat.take(cells).astype(np.int64)
+    tile_of = np.repeat(np.arange(len(ends)), np.diff(ends, prepend=0))
+    columns = found + (tile_of * seats - np.arange(rounds) * width).take(entry)
+    paths = lanes[Row.PATH].astype(np.int64).take(columns)
+    return Progress(lanes, paths, tags // driver.TAG, tags & (driver.TAG - 1), states)
 
 
 _kernels: collections.OrderedDict[Hashable, Kernel] = collections.OrderedDict()

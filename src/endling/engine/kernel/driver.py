@@ -1,5 +1,6 @@
 """The compiled loop around a method: it starts paths, advances tiles and logs grid states."""
 
+import dataclasses
 import importlib
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -20,6 +21,7 @@ from endling.engine.theory.threshold import floor_of
 
 # A log entry is tagged first * TAG + last, the grid positions that it settles.
 TAG = 2**26
+SOLVERS = ("ode", "stiff")
 
 
 class MethodModule(Protocol):
@@ -48,6 +50,11 @@ class Shape:
     on_cpu: bool = True
     steps: int | None = None  # a fixed length for a round, which a GPU needs
     unroll: int = 1
+    spare: int = 0  # lanes left empty at a tile's end
+
+    @property
+    def seats(self) -> int:
+        return self.width - self.spare
 
 
 def plan_numbers(plan: Plan) -> Floats:
@@ -140,6 +147,8 @@ def build(model: Model, module: str, shape: Shape) -> Callable[..., tuple[Array,
     def run(numbers: Array, state: Array, controls: Array) -> tuple[Array, Array, Array]:
         inputs = read_inputs(numbers)
         tiles, rounds, steps, patience = controls
+        prepare = getattr(method, "prepare", lambda tile: None)
+        prepared = prepare(unpack(model, inputs, shape, state[0])[0])
 
         def run_tile(index: Array, carry: tuple[Array, Array, Array, Array]) -> Any:
             state, log, ends, row = carry
@@ -150,6 +159,7 @@ def build(model: Model, module: str, shape: Shape) -> Callable[..., tuple[Array,
                 lambda: matrix,
             )
             tile, lanes = unpack(model, inputs, shape, matrix)
+            tile = dataclasses.replace(tile, prepared=prepared)
 
             def running(lanes: Lanes) -> Array:
                 return jnp.sum(lanes.status == Status.RUNNING, dtype=jnp.int32)
@@ -188,4 +198,4 @@ def build(model: Model, module: str, shape: Shape) -> Callable[..., tuple[Array,
         return lax.fori_loop(0, tiles, run_tile, carry)[:3]  # type: ignore[no-any-return]
 
     # diffrax calls into LAPACK, which one kernel cannot hold.
-    return xla.as_one_kernel(run) if shape.on_cpu and module not in ("ode", "stiff") else run
+    return xla.as_one_kernel(run) if shape.on_cpu and module not in SOLVERS else run

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from endling.engine.kernel.driver import Shape
 
 # The cost of a round's bookkeeping, in steps of a simple model.
-_ROUND_COST = 6
+_ROUND_COST = 2
 _LONGEST_ROUND = 2048
 
 
@@ -22,7 +22,7 @@ class Pace:
         self, shape: Shape, seconds: float, tiles: int, rounds: int, useful: float, halts: int
     ) -> "Pace":
         """The next pace, when this one's call ran so many rounds, lane-steps and halts."""
-        target = 0.015 if shape.on_cpu else 0.05
+        target = 0.025 if shape.on_cpu else 0.05
         step_cost = seconds / max(rounds, 1) / (self.steps + _ROUND_COST)
         # A lane that halts idles for half a round, and each round has its cost: balance the two.
         best = math.sqrt(2 * _ROUND_COST * useful / max(halts, 1)) + 1

@@ -65,6 +65,7 @@ class Tile:
     drawn: Blocks
     on_cpu: bool
     unroll: int = 1
+    prepared: Any = None  # what the method's `prepare` worked out, once for all tiles
     _constants: dict[int, Array] = field(default_factory=dict)
 
     def __post_init__(self) -> None:

@@ -1,4 +1,4 @@
-"""Steering XLA's CPU back end. Nothing here changes what is computed, only how fast."""
+"""Steering XLA's CPU back end, and the logarithm that it does not vectorise."""
 
 from collections.abc import Callable
 from typing import Any, TypeVar

@@ -10,10 +10,14 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from endling.engine.kernel import blocks, jumps, streams
+from endling.engine.kernel import blocks, jumps, levels, streams
+from endling.engine.kernel.blocks import Blocks
+from endling.engine.kernel.scope import is_row
 from endling.engine.kernel.tile import NEVER, Advanced, Lanes, Tile, just_before, marked, where
 from endling.engine.lanes import Status
-from endling.engine.model.definition import Model
+from endling.engine.model.calculus import ZERO
+from endling.engine.model.definition import Event, Model
+from endling.engine.model.expression import name, node
 
 # The wait keeps the high bits of a float64, which hold all of its float32 precision. The low
 # bits carry the event, so choosing has one output and is computed once.
@@ -36,33 +40,68 @@ def _wait(word: Array) -> Array:
     return lax.bitcast_convert_type(word & ~_CODE, jnp.float64)
 
 
+def _events(model: Model) -> tuple[list[Event], list[Event]]:
+    """An event that sets a value may draw, which is costly. It waits for the end of the round."""
+    return [each for each in model.rated if each.change], [each for each in model.rated if each.set]
+
+
+def _changed(tile: Tile, lanes: Lanes, events: list[Event], chosen: Array) -> Blocks:
+    """As `jumps.after`, but with one addition a variable, which is enough for whole counts."""
+    if not tile.model.counts.issuperset(variable for each in events for variable in each.change):
+        return jumps.after(tile, lanes, events, chosen)
+    jump = dict.fromkeys(tile.model.variables, ZERO)
+    for row, event in enumerate(events):
+        for variable, amount in event.change.items():
+            jump[variable] = node("if", is_row("#event", row), amount, jump[variable])
+    scope = tile.scope(lanes.x, values={"#event": chosen})
+    return scope.many([node("+", name(variable), amount) for variable, amount in jump.items()])
+
+
+def prepare(tile: Tile) -> levels.Table | None:
+    quick, slow = _events(tile.model)
+    return levels.tabulate(tile, quick + slow) if tile.on_cpu and levels.pays(tile.model) else None
+
+
 def advance(tile: Tile, lanes: Lanes, stop: Array, steps: Any) -> Advanced:
-    model = tile.model
-    # An event that sets a value may draw, which is costly. It waits for the end of the round.
-    quick = [event for event in model.rated if event.change]
-    slow = [event for event in model.rated if event.set]
+    model, table = tile.model, tile.prepared
+    quick, slow = _events(model)
     nothing = len(quick) + len(slow)
     limit = tile.hold(jnp.minimum(stop, NEVER / 2))
 
-    def choose(lanes: Lanes) -> Array:
-        scope = tile.scope(lanes.x, quick=True)
-        bits = tile.bits(0, lanes.step)
-        exponential = tile.hold(streams.waiting(bits))
-        rates = jumps.rates_of(scope, quick + slow)
-        total = blocks.summed(rates)
-        event = blocks.choose(rates, streams.unit(bits) * total)
-        wait = exponential.astype(float) / jnp.where(total == np.inf, np.nan, abs(total))
+    def packed(lanes: Lanes, wait: Array, event: Array) -> Array:
         wait = jnp.where(wait > 2 * NEVER, 2 * NEVER, wait)
         word = (lax.bitcast_convert_type(wait, jnp.int64) + (_CODE + 1) // 2) & ~_CODE
-        goes = (lanes.t + _wait(word) <= limit) & ~scope.holds(model.extinct)
-        return tile.hold(word | jnp.where(goes & ~tile.exploded(lanes.x), event, nothing))
+        goes = (lanes.t + _wait(word) <= limit) & ~tile.scope(lanes.x).holds(model.extinct)
+        return word | jnp.where(goes & ~tile.exploded(lanes.x), event, nothing)
+
+    def computed(lanes: Lanes, bits: Array, exponential: Array) -> Array:
+        rates = jumps.rates_of(tile.scope(lanes.x, quick=True), quick + slow)
+        total = blocks.summed(rates)
+        wait = exponential.astype(float) / jnp.where(total == np.inf, np.nan, abs(total))
+        return packed(lanes, wait, blocks.choose(rates, streams.unit(bits) * total))
+
+    beyond = levels.may_be_left(tile, lanes, quick, steps) if table else None
+
+    def choose(lanes: Lanes) -> Array:
+        bits = tile.bits(0, lanes.step)
+        exponential = tile.hold(streams.waiting(bits))
+        if not table:
+            return tile.hold(computed(lanes, bits, exponential))
+        row = table.at(tile, lanes.x[0])
+        event = blocks.summed([jnp.where(s <= streams.unit(bits), 1, 0) for s in row.shares])
+        word = tile.hold(packed(lanes, exponential.astype(float) * row.mean_wait, event))
+
+        def mixed() -> Array:
+            return jnp.where(lanes.x[0] < levels.LEVELS, word, computed(lanes, bits, exponential))
+
+        return lax.cond(beyond, mixed, lambda: word)  # type: ignore[no-any-return]
 
     def one_step(_: Array, carry: tuple[Lanes, Array]) -> tuple[Lanes, Array]:
         lanes = carry[0]
         word = choose(lanes)
         moves = _code(word) < len(quick)
         lanes = lanes._replace(
-            x=jumps.after(tile, lanes, quick, _code(word).astype(jnp.int32)),
+            x=_changed(tile, lanes, quick, _code(word).astype(jnp.int32)),
             t=jnp.where(moves, lanes.t + _wait(word), lanes.t),
             step=lanes.step + moves.astype(jnp.uint64),
         )

@@ -1,0 +1,63 @@
+"""A table of what happens next at each small level of a model of one count.
+
+Looking up is several times cheaper than a power or a logarithm. Whether a lane uses the table
+depends on its own level alone, so its neighbours cannot change a bit of its path.
+"""
+
+import dataclasses
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from endling.engine import dynamics
+from endling.engine.kernel import blocks, jumps
+from endling.engine.kernel.tile import Lanes, Tile
+from endling.engine.lanes import Status
+from endling.engine.model.definition import Event, Model
+from endling.engine.model.evaluate import small_power
+from endling.engine.model.expression import walk
+
+LEVELS = 8192
+_MOST_EVENTS = 6
+_COSTLY = frozenset(("exp", "log", "log10", "sin", "cos", "tanh", "logistic"))
+
+
+class Table(NamedTuple):
+    mean_wait: Array  # NaN where a rate is not valid
+    shares: list[Array]  # running sums of the rates over their total, less the last
+
+    def at(self, tile: Tile, level: Array) -> "Table":
+        index = tile.hold(level.astype(jnp.int32).astype(jnp.uint32) & np.uint32(LEVELS - 1))
+        wait, *shares = (
+            tile.hold(column.at[index].get(mode="promise_in_bounds"))
+            for column in (self.mean_wait, *self.shares)
+        )
+        return Table(wait, shares)
+
+
+def pays(model: Model) -> bool:
+    if len(model.variables) > 1 or not model.counts or model.signed or model.parameters:
+        return False
+    rates = [dynamics.inlined(model, event.rate) for event in model.events if event.rate]
+    costly = (e.op in _COSTLY or (e.op == "^" and not small_power(e)) for e in walk(*rates))
+    return 1 < len(rates) <= _MOST_EVENTS and any(costly)
+
+
+def tabulate(tile: Tile, events: Sequence[Event]) -> Table:
+    wide = dataclasses.replace(tile, path=jnp.zeros(LEVELS, jnp.uint32))
+    level = tile.hold(jnp.arange(LEVELS, dtype=float))
+    sums = tile.hold(jumps.rates_of(wide.scope([level], quick=True), events))
+    total = blocks.summed(sums)
+    shares = [blocks.summed(sums[:count]) / total for count in range(1, len(sums))]
+    return tile.hold(Table(1 / jnp.where(total == np.inf, np.nan, abs(total)), shares))
+
+
+def may_be_left(tile: Tile, lanes: Lanes, events: Sequence[Event], steps: Any) -> Array:
+    """Whether any lane could be past the table's end within so many of these events."""
+    scope = tile.scope(lanes.x)
+    jump = blocks.largest([abs(scope(j)) for event in events for j in event.change.values()])
+    near = lanes.x[0] + steps * jump >= LEVELS
+    return (near & (lanes.status == Status.RUNNING)).any()
