@@ -16,6 +16,7 @@ import typer
 from endling.errors import EndlingError, InputError
 from endling.tui.commands import (
     app,
+    bench,
     doctor,
     export,
     fit,
@@ -42,6 +43,7 @@ COMMANDS: dict[str, Callable[..., None]] = {
     "new": models.new,
     "convert": models.convert,
     "doctor": doctor.doctor,
+    "bench": bench.bench,
 }
 _OWN_FLAGS = ("-h", "--help", "--version", "--install-completion", "--show-completion")
 

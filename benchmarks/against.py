@@ -1,0 +1,72 @@
+"""The rows that set Endling beside a peer. Answers must agree before times are compared."""
+
+import pkgutil
+import time
+from dataclasses import dataclass
+
+import numpy as np
+
+from endling.engine.devices import cores
+from endling.sessions.bench import work
+from endling.sessions.bench.timing import ERRORS, Row
+
+PACKAGES = ("rebop", "gillespy2", "numba")
+
+
+@dataclass(frozen=True)
+class Match:
+    work: work.Work
+    peer: str
+    module: str
+    paths: int  # a slow peer runs fewer, and times are compared per path
+    target: float
+    repeats: int = 3
+
+
+MATCHES = {
+    "jax": [Match(work.THETA, "plain JAX", "with_jax:while_loop", 20_000, 16, repeats=1)],
+    "rebop": [
+        Match(work.THETA, "rebop", "with_rebop:peer", 2000, 4),
+        Match(work.SIRS, "rebop", "with_rebop:peer", 5000, 1.5),
+        Match(work.VILAR, "rebop", "with_rebop:peer", 256, 4),
+    ],
+    "numba": [Match(work.THETA, "Numba", "with_numba:peer", 4000, 2.5)],
+    "gillespy2": [Match(work.THETA, "GillesPy2's C++ solver", "with_gillespy2:peer", 1000, 10)],
+    "diffrax": [Match(work.DIFFUSION, "diffrax's Euler", "with_jax:euler", 4000, 2)],
+    "numpy": [Match(work.ERADICATION, "vectorised NumPy", "with_numpy:peer", 100_000, 1)],
+}
+
+
+def errors_apart(finals, summary):
+    """The largest gap in any variable's mean or variance at the horizon, in standard errors."""
+    variables = finals.shape[1]
+    mean, variance = summary.mean[:variables, -1], summary.sd[:variables, -1] ** 2
+    weight = 1 / len(finals) + 1 / summary.paths
+    squares = (finals - mean) ** 2
+    # A sample that misses a rare value understates a spread, so take the larger that is known.
+    wider = np.maximum(variance, squares.mean(axis=0))
+    spread = np.maximum(squares.var(axis=0), 2 * wider**2)
+    gaps = np.r_[finals.mean(axis=0) - mean, squares.mean(axis=0) - variance]
+    return float(np.max(abs(gaps) / np.sqrt(np.r_[wider, spread] * weight + 1e-300)))
+
+
+def play(bench, match):
+    ours = bench.work(match.work)
+    peer = pkgutil.resolve_name(f"benchmarks.peers.{match.module}")
+    paths = max(round(match.paths * bench.scale), 32) * -(-cores() // 8)
+    began = time.perf_counter()
+    with peer(match.work, ours.plan) as run:
+        setting_up = time.perf_counter() - began
+        seconds, finals = bench.clock(lambda: run(paths), match.repeats)
+    title, target = f"{match.work.title} against {match.peer}", f"≥ {match.target:g}×"
+    if (gap := errors_apart(finals, ours.summary)) > ERRORS:
+        return Row(title, f"the answers differ by {gap:.1f} standard errors", target, False)
+    ratio = seconds / len(finals) / ours.per_path
+    theirs = f"{seconds:.2f} s for {len(finals):,} paths, setting up {setting_up:.1f} s"
+    return Row(title, f"{ratio:.1f}× (it took {theirs})", target, ratio >= match.target)
+
+
+SECTIONS = {
+    name: lambda bench, matches=matches: (play(bench, match) for match in matches)
+    for name, matches in MATCHES.items()
+}

@@ -1,0 +1,36 @@
+"""`endling bench`."""
+
+import contextlib
+from typing import Annotated
+
+from typer import Option
+
+from endling.tui.commands import output
+from endling.tui.commands.options import Ascii, PlaceOptions
+
+_ONLY = "events, steps, tau, ladder, start-up, large-model, scaling or gpu-traffic. Repeatable."
+
+
+def bench(
+    device: Annotated[
+        str | None, Option(metavar="DEVICE", help="cpu, gpu, gpu:N, or gpu:0,gpu:1.")
+    ] = None,
+    only: Annotated[list[str] | None, Option(metavar="SECTION", help=_ONLY)] = None,
+    quick: Annotated[
+        bool, Option("--quick", help="Use a twentieth of the paths, and judge no target.")
+    ] = False,
+    ascii: Ascii = False,
+) -> None:
+    """Time the engine on this device, and print a Markdown table. It takes a few minutes."""
+    from endling.sessions.bench.opening import chosen, open_bench
+
+    timer = open_bench(PlaceOptions(device).placement(), quick, output.warn)
+    from endling.sessions.bench.rows import SECTIONS
+    from endling.sessions.bench.timing import heading, line
+
+    with contextlib.closing(timer.hardware):
+        names = chosen(only, SECTIONS)
+        output.say(*heading(timer.hardware))
+        for name in names:
+            for row in SECTIONS[name](timer):
+                output.say(line(row, judged=not quick))
