@@ -7,8 +7,9 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from endling.tui.app import opening, pins, saving
-from endling.tui.app.dialogs import Dialog, Option, Picker, Reading
+from endling.tui.app.dialogs import Dialog, Reading
 from endling.tui.app.model_text import model_lines
+from endling.tui.app.pickers import Option, Picker
 from endling.tui.app.plot_pane import TABS
 from endling.tui.app.views.extinction import Survival
 from endling.tui.app.views.fit import Fits

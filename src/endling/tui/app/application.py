@@ -1,17 +1,19 @@
 """The Textual app. It lays the panes out, and carries keys and news to them."""
 
 import asyncio
+import contextlib
 import importlib
 import signal
 import threading
-from collections.abc import Callable
+import traceback
+from collections.abc import Callable, Iterator
 
 from textual import events
 from textual.app import App, ComposeResult
 from textual.containers import Horizontal, Vertical
 
 from endling.errors import EndlingError
-from endling.sessions.link import Link
+from endling.sessions.link import Link, log_path
 from endling.sessions.messages import FindReplay, Opening, Start
 from endling.tui.app import themes
 from endling.tui.app.actions import BY_KEY, Action
@@ -59,6 +61,7 @@ class Endling(App[Farewell], inherit_bindings=False):
         self.pane: Pane = self.parameters  # the one that has the keys
         self.zoomed_from: Pane = self.pane
         self.zoomed = False
+        self.faults: list[str] = []
         self.dialog: Dialog | None = None
         self.plot.show(Sweeps if start.opening.session.sweep else Trajectories)
 
@@ -112,14 +115,15 @@ class Endling(App[Farewell], inherit_bindings=False):
 
     def press(self, key: str) -> None:
         self._messages.said = []
-        if key == "ctrl+c":
-            self.exits.interrupt()
-        elif dialog := self.dialog:
-            dialog.press(key)
-        elif key in ("pageup", "pagedown") and self._scrolls_plot:
-            self.plot.press(key)
-        elif not self.pane.press(key) and key in BY_KEY:
-            self.perform(BY_KEY[key])
+        with self._surviving():
+            if key == "ctrl+c":
+                self.exits.interrupt()
+            elif dialog := self.dialog:
+                dialog.press(key)
+            elif key in ("pageup", "pagedown") and self._scrolls_plot:
+                self.plot.press(key)
+            elif not self.pane.press(key) and key in BY_KEY:
+                self.perform(BY_KEY[key])
         self._settle()
 
     @property
@@ -134,8 +138,24 @@ class Endling(App[Farewell], inherit_bindings=False):
             self.parameters.typing = None
         self.pane = canvas if isinstance(canvas, Pane) else self.pane
         self._messages.said = []
-        act()
+        with self._surviving():
+            act()
         self._settle()
+
+    @contextlib.contextmanager
+    def _surviving(self) -> Iterator[None]:
+        """A fault in one key or one picture must not take the screen from a long run."""
+        try:
+            yield
+        except Exception as error:
+            if (trace := traceback.format_exc()) not in self.faults:
+                self.faults.append(trace)
+                with contextlib.suppress(OSError), log_path().open("a") as log:
+                    log.write(trace)
+            self.dialog = None
+            words = f"The app met an unforeseen fault: {error!r:.200}. See {log_path()}"
+            if (words, "error") not in self._messages.said:
+                self.say(words, "error")
 
     def _settle(self) -> None:
         if self.dialog and not self.dialog.open:
@@ -185,10 +205,9 @@ class Endling(App[Farewell], inherit_bindings=False):
         self.plot.show(Sweeps if opening.session.sweep else Trajectories)
 
     def say(self, text: str, severity: str = "information") -> None:
-        """Warnings pile up, and other news replaces the last."""
-        kept = [
-            each for each in self._messages.said if each[1] != "information" and each[0] != text
-        ]
+        """Warnings pile up, and plain news replaces the last."""
+        kept = [each for each in self._messages.said if each[0] != text]
+        kept = [each for each in kept if not each[1] == severity == "information"]
         self._messages.said = [*kept, (text, severity)]
         self.redraw()
 
@@ -231,14 +250,16 @@ class Endling(App[Farewell], inherit_bindings=False):
     def _draw(self) -> None:
         if not self.is_running or not self.screen_stack:
             return
-        self._arrange()
+        with self._surviving():
+            self._arrange()
         # Just after a change the old results stay a moment, so that the plot does not blink.
         held = (self.plot, self.extinctions) if self.sitting.just_changed else ()
         if not held:
             self.sitting.advice.forget_wants()
         for canvas in self.query(Canvas):
             if canvas not in held:
-                canvas.redraw()
+                with self._surviving():
+                    canvas.redraw()
         self.sitting.advice.pursue()
         if held:
             self.set_timer(0.1, self.redraw)

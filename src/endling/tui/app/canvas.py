@@ -41,7 +41,13 @@ class Canvas(Widget):
         width, height = self.size
         if not (self.display and width and height):
             return
-        lines = self.picture(self.app.frame(width, height))[:height]
+        lines: Picture = []
+        try:
+            lines = self.picture(self.app.frame(width, height))[:height]
+        finally:  # a picture that fails must not leave an out-of-date one standing
+            self._show(lines, width, height)
+
+    def _show(self, lines: Picture, width: int, height: int) -> None:
         if self.app.ascii:
             lines = [[(spelled(text), ink) for text, ink in line] for line in lines]
         lines = [cropped(line, width) for line in lines + [[]] * (height - len(lines))]

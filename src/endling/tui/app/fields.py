@@ -116,7 +116,7 @@ def nudged(session: Session, field: Field, steps: int, anchor: float | None) -> 
     if field.value is None:
         return session.changed({field.name: _scaled_draw(session.model, field, steps)})
     low, high = field.range
-    step = round_step(max(abs(anchor or 0), 1e-290) / 10) if anchor else 0.1
+    step = round_step(max(abs(anchor or 0), 1e-290) / 15) if anchor else 0.1
     if math.isfinite(high - low) and high > low:
         step = (
             round_step((high - low) / 100)

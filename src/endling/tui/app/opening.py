@@ -13,8 +13,8 @@ from endling.sessions.messages import Opening
 from endling.sessions.session import Session
 from endling.sessions.targets import load_target
 from endling.tui import wording
-from endling.tui.app.dialogs import Option, Picker
 from endling.tui.app.model_text import model_lines
+from endling.tui.app.pickers import Option, Picker
 from endling.tui.plots.picture import Picture, paragraph
 
 if TYPE_CHECKING:

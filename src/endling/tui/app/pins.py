@@ -10,7 +10,7 @@ from endling.engine.summary import Summary
 from endling.errors import InputError
 from endling.sessions.session import Pin, Session
 from endling.tui import wording
-from endling.tui.app.dialogs import Option, Picker
+from endling.tui.app.pickers import Option, Picker
 from endling.tui.app.sitting import Sitting
 from endling.tui.plots.extinction import pin_ink
 from endling.tui.plots.picture import Picture, fitted, flowed

@@ -12,7 +12,8 @@ from endling.sessions.listing import short_name
 from endling.sessions.messages import Saved
 from endling.sessions.questions import Answer, ExportOrder
 from endling.sessions.targets import session_path
-from endling.tui.app.dialogs import Blank, Choice, Form
+from endling.tui.app.dialogs import Choice
+from endling.tui.app.forms import Blank, Form
 from endling.tui.app.views.fit import Fits
 from endling.tui.app.views.sweep import Sweeps
 

@@ -24,7 +24,9 @@ def chart(layers: Sequence[Layer], x: Axis, y: Axis, frame: Frame, note: str = "
     most = max(min(rows // 2, 5 + rows // 8), 2)
     up = make_scale(y, [each for _, ys in extents for each in ys], most)
     margin = max([4, *(len(label) for _, label in up.ticks)])
-    columns = max(frame.width - margin - 1, 2)
+    columns = frame.width - margin - 1
+    if columns < 8:
+        return notice("Too small. z enlarges.", frame)
     along = make_scale(x, [each for xs, _ in extents for each in xs], min(columns // 9, 10))
     cells = Cells(dataclasses.replace(frame, width=columns, height=rows), along, up)
     for layer in layers:

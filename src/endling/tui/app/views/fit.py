@@ -12,7 +12,8 @@ from endling.sessions.questions import Answer, FitOrder
 from endling.sessions.session import Session
 from endling.tui import wording
 from endling.tui.app.box import Hint
-from endling.tui.app.dialogs import Blank, Dialog, Form
+from endling.tui.app.dialogs import Dialog
+from endling.tui.app.forms import Blank, Form
 from endling.tui.app.views.view import View
 from endling.tui.plots.picture import Frame, Line, Picture, flowed, notice, paragraph
 from endling.tui.plots.trajectories import fit_picture

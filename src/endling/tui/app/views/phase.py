@@ -8,7 +8,8 @@ from endling.engine.dynamics import without_draws
 from endling.engine.theory.answers import Equilibrium
 from endling.errors import InputError
 from endling.tui.app.box import Hint
-from endling.tui.app.dialogs import Checklist, Dialog
+from endling.tui.app.dialogs import Dialog
+from endling.tui.app.pickers import Checklist
 from endling.tui.app.views.trajectories import main_outputs
 from endling.tui.app.views.view import View
 from endling.tui.plots.phase import Path, drift_picture, phase_picture

@@ -8,7 +8,8 @@ from endling.engine.theory.answers import Theory
 from endling.engine.theory.groups import parse_groups
 from endling.errors import InputError
 from endling.tui.app.box import Hint
-from endling.tui.app.dialogs import Blank, Dialog, Form
+from endling.tui.app.dialogs import Dialog
+from endling.tui.app.forms import Blank, Form
 from endling.tui.app.themes import spelled_out
 from endling.tui.app.views.view import View
 from endling.tui.plots.extinction import qsd_picture

@@ -10,7 +10,8 @@ from endling.engine.single_paths import largest_gaps
 from endling.engine.summary import Summary
 from endling.tui import wording
 from endling.tui.app.box import Hint
-from endling.tui.app.dialogs import Checklist, Dialog
+from endling.tui.app.dialogs import Dialog
+from endling.tui.app.pickers import Checklist
 from endling.tui.app.views.view import View
 from endling.tui.plots.picture import SERIES, Frame, Picture, notice
 from endling.tui.plots.trajectories import ensemble_picture, path_picture
@@ -42,8 +43,10 @@ class Trajectories(View):
 
     @property
     def outputs(self) -> list[str]:
-        model = self.sitting.session.model
-        return [each for each in self._chosen if each in model.outputs] or main_outputs(model)
+        model, fit = self.sitting.session.model, self.sitting.session.fit
+        wanted = [self._chosen, fit.observations.values if fit else (), main_outputs(model)]
+        known = ([each for each in names if each in model.outputs] for names in wanted)
+        return next(filter(None, known))[:SERIES]
 
     @property
     def hints(self) -> Sequence[Hint]:
