@@ -23,7 +23,6 @@ IMMUNITY_DAYS = 44
 MODEL = "market-sir"
 
 _S, _I, _R = range(3)
-_VARYING = ("a", "gamma_I")
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,8 +123,8 @@ def read_contagion(
 def _days(sheet: Sheet, column: int, order: str | None) -> tuple[list[int], list[date]]:
     """The rows that have a date, in order of date, and those dates."""
     if not (has_dates(sheet, column) or is_packed(sheet, column)):
-        row = next((r for r in sheet.rows if not is_gap(r.cells[column])), sheet.rows[0])
-        raise sheet.error(row, column, "is not a date. Name the column of dates with --time.")
+        first = next((r for r in sheet.rows if not is_gap(r.cells[column])), sheet.rows[0])
+        raise sheet.error(first, column, "is not a date. Name the column of dates with --time.")
     found: dict[date, int] = {}
     for row, moment in enumerate(read_dates(sheet, column, order)):
         if moment and found.setdefault(moment.date(), row) != row:
@@ -142,7 +141,13 @@ def fit_contagion(
     seed: int | None,
     on_progress: Callable[[Fit], None] | None = None,
 ) -> Fit:
-    """Fit I, with contagion and loss as splines of so many coefficients, or else as constants."""
-    splines = [] if coefficients is None else [f"{label}={coefficients}" for label in _VARYING]
-    request = FitRequest(free=_VARYING, observe=["I=I"], splines=splines, seed=seed)
+    """Fit I, with contagion and loss as splines of so many coefficients, or else as constants.
+
+    Neither may move an instrument more than once a day. Daily counts cannot show a faster rate,
+    and an ensemble would need very short steps to follow one.
+    """
+    most = {"a": 1 / int(contagion.counts.sum(axis=1).max()), "gamma_I": 1}
+    free = [f"{label}=0:{bound}" for label, bound in most.items()]
+    splines = [] if coefficients is None else [f"{label}={coefficients}" for label in most]
+    request = FitRequest(free=free, observe=["I=I"], splines=splines, seed=seed)
     return fit_sheet(model, parse_sheet(contagion.csv(), contagion.source), request, on_progress)

@@ -124,10 +124,11 @@ class _Inverse:
         return np.asarray(np.clip(values, self.low, self.high))
 
 
-def passage(drift: Floats, variance: Floats, distance: float, horizon: float) -> Floats:
+def passage(moments: Floats, distance: float, horizon: float) -> Floats:
     """The chance that a Brownian motion falls by `distance` within `horizon`."""
+    drift, variance = moments
     if distance <= 0:
-        return np.ones_like(drift)
+        return np.ones(len(drift))
     reflection = -2 * drift * distance / variance
     if horizon == math.inf:
         return np.asarray(np.exp(np.minimum(reflection, 0)))
@@ -222,8 +223,8 @@ def fit_growth(
         risk, threshold = None, _threshold(changed(model, values))
         if threshold is not None:
             distance = math.log(start / threshold)
-            value = float(passage(*fitted, distance, horizon)[0])
-            low, high = np.nanquantile(passage(*inverse.moments(draws), distance, horizon), _ENDS)
+            value = float(passage(fitted, distance, horizon)[0])
+            low, high = np.nanquantile(passage(inverse.moments(draws), distance, horizon), _ENDS)
             chance = Estimate(value, min(float(low), value), max(float(high), value))
             risk = Risk(chance, start, threshold, horizon)
     warnings = bounds + _warnings(risk, len(times), idle)

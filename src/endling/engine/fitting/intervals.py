@@ -52,7 +52,7 @@ def estimates(
     scatter = math.sqrt(residuals @ residuals / freedom)
     errors = scatter * np.linalg.norm(directions[firm] / strengths[firm, None], axis=0)
     vague = []
-    for k in np.flatnonzero(~loose):
+    for k in np.flatnonzero(~loose).tolist():
         each, value = unknowns[k], float(best[k])
         half = float(special.stdtrit(freedom, 0.975) * errors[k] / norms[k])
         low, high = max(value - half, each.low), min(value + half, each.high)

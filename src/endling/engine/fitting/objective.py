@@ -89,7 +89,7 @@ class Objective:
             self.budget = max(
                 self.budget, min(2 * int(steps[losses.argmin()] - len(part.times)), 5000)
             )
-        return losses
+        return np.asarray(losses)
 
     def linearised(
         self, trial: Floats, part: Sample, sizes: Floats, tolerance: float = FINE

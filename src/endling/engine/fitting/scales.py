@@ -34,12 +34,12 @@ def dimensions(model: Model) -> dict[str, Floats]:
         pairs = zip(exprs, found, strict=True)
         known = [form for each, form in pairs if each.op != "number" or each.value == 1] or [none]
         zeros.extend(form - known[0] for form in known[1:])
-        return known[0]
+        return np.asarray(known[0])
 
     def form_of(each: Expr, args: list[Floats]) -> Floats:
         match each.op:
             case "name":
-                return forms.get(each.label, time)
+                return np.asarray(forms.get(each.label, time))
             case "*" | "/":
                 return args[0] + args[1] * (1 if each.op == "*" else -1)
             case "sqrt":
@@ -55,7 +55,7 @@ def dimensions(model: Model) -> dict[str, Floats]:
                 alike(each.args, args)
             case _:
                 zeros.extend(args)
-        return none
+        return np.zeros(len(basis))
 
     written: dict[Expr, Expr] = {}
     done: dict[Expr, Floats] = {}

@@ -108,7 +108,10 @@ def parse_sheet(text: str, origin: str) -> Sheet:
             f"{origin}: no table was found. It needs a row of column names, then rows of numbers, "
             "with commas, semicolons or tabs between the columns."
         )
-    return _sheet(origin, separator, rows[start], rows[start + 1 :])
+    header, *below = rows[start:]
+    if below and not any(map(is_value, below[0].cells)) and _gives_units(below[0], header):
+        del below[0]
+    return _sheet(origin, separator, header, below)
 
 
 def _rows(text: str, separator: str, origin: str) -> Iterator[Row]:

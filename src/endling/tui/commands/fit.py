@@ -2,6 +2,7 @@
 
 import contextlib
 import shlex
+import sys
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
     from endling.engine.fitting.results import Fit
     from endling.sessions.messages import Opening
 
+_MANY_STEPS = 1e6
 _LOSS_NAMES = {
     "squares": "sum of squared residuals",
     "log": "sum of squared residuals of logs",
@@ -75,7 +77,7 @@ class FitOptions:
         opening = opened(target, self.model, self.run, self.save, self.force, runnable=False)
         if opening.save:
             check_free(Path(opening.save), opening.session, self.force)
-        prepare_jax(cpu_only=True)
+        prepare_jax(cpu_only="jax" not in sys.modules)
         return opening
 
     def keep(self, opening: "Opening", found: "Fit") -> None:
@@ -86,8 +88,16 @@ class FitOptions:
         for text in found.warnings:
             output.warn(text)
         if opening.save:
-            path = Path(opening.save)
-            save_new(fitted_session(opening.session, found, vars(self.run)), path, self.force)
+            path, session = (
+                Path(opening.save),
+                fitted_session(opening.session, found, vars(self.run)),
+            )
+            save_new(session, path, self.force)
+            if session.plan.dt and (steps := session.settings.span / session.plan.dt) > _MANY_STEPS:
+                output.warn(
+                    f"At the fitted rates a path takes {steps:,.0f} steps, so the ensemble will be "
+                    "slow. Fit with bounds, or run it with a longer --dt."
+                )
             name = shlex.quote(short_name(path))
             output.remark(f"Saved. See the ensemble over the data with: endling {name}")
 

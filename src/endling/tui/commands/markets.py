@@ -14,6 +14,8 @@ from endling.tui.commands.options import Ascii, Json
 if TYPE_CHECKING:
     from endling.sessions.markets import Contagion
 
+_PATHS = "1000"  # enough to draw a band, and a path through years of prices has many steps
+
 
 def markets(
     prices: Annotated[
@@ -93,7 +95,11 @@ def _fit(
 
     values = [f"{label}={count}" for label, count in contagion.start.items()]
     changes = dataclasses.replace(options.model, set=[*values, *(options.model.set or ())])
-    opening = dataclasses.replace(options, model=changes).open(MODEL)
+    run = options.run
+    if not (run.paths or run.precision):
+        run = dataclasses.replace(run, paths=_PATHS)
+    options = dataclasses.replace(options, model=changes, run=run)
+    opening = options.open(MODEL)
     model, seed = opening.session.model, opening.session.settings.seed
     with watching() as watch:
         level = fit_contagion(model, contagion, None, seed, watch)

@@ -1,0 +1,32 @@
+"""Short ways for tests to make observations."""
+
+import numpy as np
+from running import model_of
+
+from endling.engine.fitting.results import Observations
+from endling.engine.text import decode
+from endling.sessions.tables.observations import Selection, read_observations
+from endling.sessions.tables.sheet import parse_sheet
+
+
+def observations(times, **values):
+    columns = {label: np.array(each, float) for label, each in values.items()}
+    return Observations(np.array(times, float), columns, "counts.csv")
+
+
+def reading_of(table, model="predator-prey", **selection):
+    """From the text or the bytes of a table."""
+    data = table if isinstance(table, bytes) else table.encode()
+    sheet = parse_sheet(decode(data, "counts.csv"), "counts.csv")
+    return read_observations(sheet, model_of(model), Selection(**selection))
+
+
+def series_of(table, model="predator-prey", **selection):
+    """The times and each output as lists, with None for a gap."""
+    seen = reading_of(table, model, **selection).observations
+    columns = {"t": seen.times, **seen.values}
+    return {k: [None if np.isnan(x) else x for x in v.tolist()] for k, v in columns.items()}
+
+
+def logistic_curve(times, r, K, N):
+    return K / (1 + (K / N - 1) * np.exp(-r * times))

@@ -1,0 +1,49 @@
+import pytest
+from running import model_of
+
+from endling.errors import InputError
+from endling.sessions.fitting import FitRequest, fit_table
+
+
+@pytest.mark.parametrize(
+    ("model", "table", "options", "loss", "best"),
+    [
+        (
+            "sir",
+            "bs_flu.csv",
+            {"observe": ["I=cases"], "where": ["status=confined"]},
+            4799.554,
+            {"beta": 1.9604813, "gamma": 0.47508749},
+        ),
+        ("census", "grizzly.csv", {}, 37 * 0.013050919, {"mu": 0.021340269, "sigma2": 0.013050919}),
+    ],
+)
+def test_published_tables_give_the_fits_found_with_scipy_alone(
+    outside, model, table, options, loss, best
+):
+    request = FitRequest(outside("data") / table, list(best), seed=1, **options)
+    fit = fit_table(model_of(model), request)
+    assert fit.loss == pytest.approx(loss, rel=1e-6)
+    assert fit.best == pytest.approx(best, rel=1e-4)
+
+
+def test_a_census_counts_dates_in_years_and_a_gap_as_a_longer_step(tmp_path):
+    (tmp_path / "a.csv").write_text("year,N\n2001,50\n2002,60\n2004,45\n2005,52\n")
+    dated = "date,N\n2001-05-01,50\n2002-05-01,60\n2003-05-01,NA\n2004-05-01,45\n2005-05-01,52\n"
+    (tmp_path / "b.csv").write_text(dated)
+    a, b = (fit_table(model_of("census"), FitRequest(tmp_path / f"{k}.csv", seed=1)) for k in "ab")
+    assert (a.parameters, a.risk) == (b.parameters, b.risk)
+
+
+@pytest.mark.parametrize(
+    ("model", "loss", "message"),
+    [
+        ("logistic", "log", "N is 0 at 2 .* no logarithm.*--loss squares"),
+        ("census", "squares", "no logarithm.*--to"),
+        ("logistic", "cubes", "Use squares or log"),
+    ],
+)
+def test_a_loss_that_cannot_be_taken_is_refused(tmp_path, model, loss, message):
+    (tmp_path / "a.csv").write_text("t,N\n0,5\n1,2\n2,0\n")
+    with pytest.raises(InputError, match=message):
+        fit_table(model_of(model), FitRequest(tmp_path / "a.csv", loss=loss))

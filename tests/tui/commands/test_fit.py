@@ -1,0 +1,52 @@
+import numpy as np
+import pytest
+from commanding import endling, report
+
+from endling.sessions.targets import load_target
+
+pytestmark = pytest.mark.usefixtures("folder")
+
+COUNTS = "year,females\n" + "".join(
+    f"{2000 + k},{n}\n" for k, n in enumerate([60, 66, 58, 71, 64, 55, 59, 48, 52, 47, 50])
+)
+
+
+def test_a_seeded_fit_repeats_and_saves_a_session_with_whole_counts_and_the_data(folder):
+    (folder / "cells.csv").write_text("day;n\n3;10,4\n4;21\n5;39,5\n6;81\n")
+    line = "fit exponential cells.csv --free b --free N --loss log --seed 7"
+    found = report(f"{line} --save cells --paths 500")
+    (slope, start), (squares,), *_ = np.polyfit(
+        range(4), np.log([10.4, 21, 39.5, 81]), 1, full=True
+    )
+    assert found["parameters"]["b"]["value"] == pytest.approx(slope + 0.05)
+    assert found["parameters"]["N"]["value"] == pytest.approx(np.exp(start))
+    assert found["loss"] == pytest.approx(squares)
+    assert report(line) == found
+
+    session = load_target("cells.toml").session
+    assert (session.model.fixed["b"], session.model.fixed["N"]) == (found["best"]["b"], 10)
+    assert (session.plan.method, session.settings.paths, session.settings.seed) == ("ssa", 500, 7)
+    assert session.fit.observations.values["N"].tolist() == [10.4, 21, 39.5, 81]
+
+
+def test_the_ensemble_of_a_saved_census_has_the_risk_that_the_fit_gave(folder):
+    (folder / "bears.csv").write_text(COUNTS)
+    line = "fit census bears.csv --set threshold=30 --until 25 --seed 1"
+    risk = report(f"{line} --paths 10000 --save bears.toml")["p_extinct"]["value"]
+    sampled = report("run bears.toml")["p_extinct"]["value"]
+    assert abs(sampled - risk) < 4 * np.sqrt(risk * (1 - risk) / 10_000)
+    assert f"Risk of falling from 50 to 30 by t = 25: {100 * risk:.3g}%" in endling(line).out
+
+
+def test_a_name_that_holds_other_work_is_refused_before_the_table_is_read(folder):
+    (folder / "mine.toml").write_text("notes")
+    refusal = endling("fit census missing.csv --save mine.toml", status=2)
+    assert "--force" in refusal.err
+    assert (folder / "mine.toml").read_text() == "notes"
+
+
+def test_bad_input_leaves_stdout_empty(folder):
+    (folder / "bears.csv").write_text(COUNTS.replace("71", "7l"))
+    refusal = endling("fit census bears.csv --json", status=2)
+    assert "line 5, column females: '7l'" in refusal.err
+    assert not refusal.out
