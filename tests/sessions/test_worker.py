@@ -176,6 +176,10 @@ def test_a_detached_worker_can_be_attached_to_and_exits_once_it_has_no_work_and_
     try:
         Viewer(link.channel, None).reaches("running")
         link.close()
+        other = Link(start_of("s", {"K": 5}, until=3))
+        assert not other.attached
+        other.close()
+        assert other.process.wait(180) == 0
         again = Link(start_of("s"))
         assert again.attached
         app = Viewer(again.channel, None)
