@@ -26,7 +26,9 @@ Row = tuple[str, str, str, bool]  # the label, the figure, its target, and wheth
 ENDLING = [sys.executable, "-P", "-c", "from endling.tui.commands import main; main()"]
 
 _CODES = re.compile(
-    r"\x1b\[(\d+);(\d+)H|\x1b\[[0-?]*[ -/]*[@-~]|\x1b\].*?(?:\x07|\x1b\\)|(\x1b[^\x1b]*\Z)|([^\x1b])"
+    r"\x1b\[(\d+);(\d+)H"  # a move of the cursor
+    r"|\x1b\[[0-?]*[ -/]*[@-~]|\x1b\].*?(?:\x07|\x1b\\)"  # any other code
+    r"|(\x1b[^\x1b]*\Z)|([^\x1b])"  # a code that is yet to end, or a character
 )
 _CURVE = re.compile("[⠁-⣿▀▄]")
 _BUSY = ("theta-logistic", "--set", "K=100", "--set", "N=100", "--until", "50", "--seed", "1")

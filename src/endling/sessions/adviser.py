@@ -82,7 +82,7 @@ def portrait(plan: Plan, outputs: Sequence[str]) -> Portrait:
         for label in moved:
             own = np.nan_to_num(paths[0][label])
             low, high = min(own.min(), 0), max(own.max(), 0)
-            value = low + shares[label][k] * 1.2 * ((high - low) or 1)
+            value = low + shares[label][k] * 1.4 * ((high - low) or 1)
             start[label] = math.ceil(value) if label in model.counts else float(value)
         with contextlib.suppress(EndlingError):  # a start that the model does not allow
             paths.append(_path(plan, start))

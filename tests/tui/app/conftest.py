@@ -64,7 +64,7 @@ class Far:
     def __init__(self):
         ours, theirs = socket.socketpair()
         self.channel, self._own, self.process = Channel(ours), Channel(theirs), None
-        self._heard, self.closed = [], False
+        self._heard, self.closed, self.attached = [], False, False
         self.send, self.die = self._own.send, self._own.close
 
     def heard(self, kind=object):

@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 from endling.engine.model.catalogue import builtin_text
-from endling.sessions.messages import Change, Save, Saved, Stop
+from endling.sessions.messages import Change, Notice, Save, Saved, Stop
 from endling.sessions.questions import Answer, ExportOrder
 from endling.sessions.session_file import render
 from endling.sessions.targets import open_target
@@ -139,6 +139,14 @@ async def test_detach_sends_no_stop_and_gives_the_command_to_come_back(opened):
         await desk.press("d")
     assert not desk.worker.heard() and desk.worker.closed
     assert desk.app.return_value.text.endswith("endling /s.toml")
+
+
+async def test_a_worker_that_refuses_to_start_ends_the_app_as_bad_input(opened):
+    async with opened() as desk:
+        desk.worker.send(Notice("device: JAX sees no GPU here.", "error"))
+        desk.worker.die()
+        await desk.settle()
+    assert desk.app.return_value.status == 2 and "no GPU" in desk.app.return_value.text
 
 
 async def test_a_dead_worker_is_replaced_from_its_checkpoint(opened):

@@ -164,7 +164,7 @@ async def test_the_chosen_theme_is_kept_for_next_time(opened):
 @pytest.mark.parametrize(("seed", "model"), [(1, "theta-logistic"), (2, "sir"), (3, "islands")])
 async def test_random_keys_at_random_sizes_never_break_the_app(opened, seed, model):
     chance = random.Random(seed)
-    keys = [key for key in BY_KEY if key not in ("q", "d", "e", "ctrl+q")]
+    keys = [key for key in BY_KEY if key not in ("q", "d", "e", "ctrl+q", "ctrl+z")]
     keys += [
         *"0-.=,é日 (",
         "backspace",

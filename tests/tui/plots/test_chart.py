@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 from endling.tui.plots.chart import chart
 from endling.tui.plots.layers import Band, Bars, Curve, Marks
-from endling.tui.plots.picture import Frame, length, plain
+from endling.tui.plots.picture import Frame, cropped, length, plain
 from endling.tui.plots.scales import Axis, make_scale
 
 
@@ -17,6 +17,11 @@ def test_ticks_are_round_on_every_kind_of_axis():
     assert ticks(Axis(include=(0,)), [3.3, 37.7]) == ["0", "10", "20", "30", "40"]
     assert ticks(Axis(kind="log"), [0, 1, 1000]) == ["1", "10", "100", "1,000"]
     assert ticks(Axis(kind="log10"), [-1, 2168]) == ["1", "1e500", "1e1000", "1e1500", "1e2000"]
+
+
+def test_a_number_that_is_cut_short_is_marked():
+    assert plain([cropped([("t = ", "dim"), ("9.32e14", "")], 10)]) == "t = 9.32e…"
+    assert plain([cropped([("9.32e14", ""), ("    ", "")], 7)]) == "9.32e14"
 
 
 def test_close_ticks_are_told_apart():

@@ -152,6 +152,7 @@ GROUPS = {
         Action("s", "Save the session", saving.save_form),
         Action("x", "Export tables and figures", saving.export_form),
         Action("d", "Detach: leave it running", lambda app: app.exits.detach()),
+        Action("ctrl+z", "Suspend to the shell", lambda app: app.action_suspend_process()),
         Action("q", "Quit: save and stop", lambda app: app.exits.quit()),
     ],
     "View": [
@@ -168,6 +169,7 @@ GROUPS = {
         Action("z", "Zoom: enlarge a pane", _zoom),
         Action("escape", "Leave a replay, fit or zoom", _back),
         Action("c", "Colours: dark, light theme", lambda app: app.next_palette()),
+        Action("ctrl+l", "Repaint the screen", lambda app: app.screen.refresh()),
         Action(":", "Command palette (ctrl+p)", _palette),
         Action("?", "Help and the equations", _help),
     ],

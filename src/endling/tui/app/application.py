@@ -233,8 +233,10 @@ class Endling(App[Farewell], inherit_bindings=False):
         for pane in (self.parameters, self.plot, self.extinctions):
             pane.display = pane is self.pane or not self.zoomed
         self.query_one("#results").display = self.plot.display or self.extinctions.display
-        self.parameters.styles.width = width if self.zoomed else min(max(width // 4 + 3, 24), 44)
-        self.extinctions.styles.height = "1fr" if self.zoomed else min(max(height // 4 + 1, 8), 14)
+        across = min(max(width // 4 + 3, 24), 44, width // 2)
+        down = min(max(height // 4 + 1, 8), 14, height // 3)
+        self.parameters.styles.width = width if self.zoomed else across
+        self.extinctions.styles.height = "1fr" if self.zoomed else down
         rows = len(self._messages.lines(width))
         self._messages.display = rows > 0
         self._messages.styles.height = rows

@@ -48,9 +48,9 @@ class Canvas(Widget):
             self._show(lines, width, height)
 
     def _show(self, lines: Picture, width: int, height: int) -> None:
+        lines = [cropped(line, width) for line in lines + [[]] * (height - len(lines))]
         if self.app.ascii:
             lines = [[(spelled(text), ink) for text, ink in line] for line in lines]
-        lines = [cropped(line, width) for line in lines + [[]] * (height - len(lines))]
         before, self._picture = self._picture, lines
         if len(before) != height:
             self.refresh()

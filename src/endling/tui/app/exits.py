@@ -60,10 +60,13 @@ class Exits:
         else:
             then()
 
-    def quit(self) -> None:
+    def _check_export(self) -> None:
         if self._sitting.exporter.busy:
-            self._app.say("An export is still being written. ctrl+c quits without it.", "warning")
-        elif self._sitting.saving or self._sitting.snapshot is None:
+            raise InputError("An export is still being written. ctrl+c quits without it.")
+
+    def quit(self) -> None:
+        self._check_export()
+        if self._sitting.saving or self._sitting.snapshot is None:
             self.interrupt(0)
         else:
             self.stop_then(lambda: self._stopped(0))
@@ -93,22 +96,25 @@ class Exits:
             )
 
     def detach(self) -> None:
-        sitting = self._sitting
-        state = sitting.snapshot.state if sitting.snapshot else "running"
-        going = "The run goes on" if state in ("running", "compiling") else f"The run is {state}"
-        if not sitting.alive:
+        self._check_export()
+        if not self._sitting.alive:
             self._stopped(0)
-        elif sitting.snapshot or sitting.stopping:
-            self._leave(f"Detached. {going}. To come back: {self._command()}")
+        elif self._sitting.snapshot or self._sitting.saving:
+            self.hang_up()
         else:  # only the worker knows the session's name
-            sitting.save(
-                lambda _: self._leave(f"Detached. {going}. To come back: {self._command()}")
-            )
+            self._sitting.save(lambda _: self.hang_up())
 
     def hang_up(self) -> None:
-        self._leave(f"The run goes on. To come back: {self._command()}")
+        state = self._sitting.snapshot.state if self._sitting.snapshot else "running"
+        fates = {"paused": "is paused", "finished": "has finished", "failed": "has failed"}
+        self._leave(
+            f"Detached. The run {fates.get(state, 'goes on')}. To come back: {self._command()}"
+        )
 
     def offer_revival(self, reason: str) -> None:
+        if self._sitting.last_error and not self._sitting.ever_ran:  # such as a missing GPU
+            self._leave(f"endling: {self._sitting.last_error}", InputError.exit_status)
+            return
         path = self._sitting.path
         kept = path and Path(path).exists()
         text = f"{reason} " + (

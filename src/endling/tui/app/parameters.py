@@ -148,7 +148,11 @@ class Parameters(Canvas):
         """What the row means, or what is wrong with its value."""
         text, ink = (self._problem, "error") if self._problem else (self.field.about, "dim")
         lines = paragraph(spelled_out(text) if room.ascii else text, room.width - 1, ink)
-        most = room.height - 3 if self._problem else max(room.height - rows - 1, room.height // 5)
+        most = (
+            room.height - 3
+            if self._problem
+            else max(room.height - rows - 1, min(room.height // 5, 3))
+        )
         if not self._problem and rows >= room.height - 1:
             lines += [[]] * most  # a fixed height, so that a long list does not jump
         return [[], *([(" ", ""), *line] for line in lines[:most])] if most > 0 else []

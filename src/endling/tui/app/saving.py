@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -120,9 +121,10 @@ def export_form(app: "Endling") -> Form:
         raise InputError("The last export is still being written.")
     stem = (_own_name(app) or file_stem(session.model.name)).removesuffix(".toml")
     stem += "" if what == "run" else f"-{what}"
+    figure = _free_name(stem, ".png") if find_spec("matplotlib") else ""
     lines = [
         ("summary", "A tidy CSV table, with intervals.", _free_name(f"{stem}-summary", ".csv")),
-        ("plot", "A figure: .png, .svg or .pdf.", _free_name(stem, ".png")),
+        ("plot", "A figure: .png, .svg or .pdf. It needs the plots extra.", figure),
         ("times", "A CSV table with a row for each path.", _free_name(f"{stem}-times", ".csv")),
     ]
     blanks = [

@@ -43,6 +43,7 @@ class Sitting:
         self.position = 0
         self.revision = start.revision
         self._changed_at = 0.0
+        self.ever_ran = False
         self._take_up(link, start.opening)
 
     def _take_up(self, link: Link, opening: Opening) -> None:
@@ -185,7 +186,7 @@ class Sitting:
         elif not self.stopping:
             self.last_save = None
             self.send(messages.Stop())
-        self._stopped = then if self.alive else None
+            self._stopped = then
 
     def _hear(self, message: object) -> None:
         match message:
@@ -193,6 +194,11 @@ class Sitting:
                 self._see(message)
                 return
             case messages.Current(session, revision):
+                if self.link.attached and not (self.ever_ran or session.continues(self.session)):
+                    words = (
+                        "This session is running already, so it is shown with the values it has."
+                    )
+                    self.viewer.say(words, "warning")
                 self.revision = revision
                 self.history[self.position] = session
                 self._show(session)
@@ -216,7 +222,7 @@ class Sitting:
     def _see(self, snapshot: Snapshot) -> None:
         before = self.snapshot and self.snapshot.state, self.has_results
         known = self.summary is not None and self.summary.counted > 0
-        self.snapshot, self.headless = snapshot, snapshot.headless
+        self.snapshot, self.headless, self.ever_ran = snapshot, snapshot.headless, True
         self.path = snapshot.path or self.path
         if snapshot.state != before[0] and snapshot.state != "compiling":
             self.paused = snapshot.state == "paused"

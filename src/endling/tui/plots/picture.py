@@ -61,7 +61,13 @@ def fitted(text: str, width: int) -> str:
 
 
 def cropped(line: Line, width: int) -> Line:
-    """Cut or padded to exactly this width."""
+    """Cut or padded to exactly this width. A cut is marked, lest half a number be misread."""
+    if width > 0 and cell_len("".join(text for text, _ in line).rstrip()) > width:
+        return [*_sized(line, width - 1), ("…", "dim")]
+    return _sized(line, width)
+
+
+def _sized(line: Line, width: int) -> Line:
     kept: Line = []
     for text, ink in line:
         size = cell_len(text)

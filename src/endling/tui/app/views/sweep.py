@@ -67,9 +67,10 @@ class Sweeps(View):
             raise InputError("exponents: write yes or no.")
         texts = list(filter(None, (values["vary"], values["and"])))
         sweep = Sweep.parse(texts, session.model, exponents=wish[:1] == "y") if texts else None
-        session = dataclasses.replace(session, sweep=sweep)
-        session.sweep_plans  # noqa: B018  (so that a bad value is explained in the form)
-        self.sitting.change(session)
+        if sweep:  # bad ends are explained in the form, and the worker checks what lies between
+            session.changed(sweep.points[0])
+            session.changed(sweep.points[-1])
+        self.sitting.change(dataclasses.replace(session, sweep=sweep))
 
     def choose(self) -> Dialog | None:
         def option(measure: str) -> Option:

@@ -1,0 +1,48 @@
+"""Makes docs/screenshot.svg from the real app and a real run, caught while it is under way.
+
+python benchmarks/screenshot.py
+"""
+
+import asyncio
+import os
+import re
+import tempfile
+from pathlib import Path
+
+from endling.sessions.link import Link
+from endling.sessions.messages import Placement, Start
+from endling.sessions.targets import Changes, open_target
+from endling.tui.app.application import Endling
+
+FILE = Path(__file__).parents[1] / "docs" / "screenshot.svg"
+
+
+def _worth_showing(app: Endling) -> bool:
+    sitting = app.sitting
+    underway = sitting.snapshot is not None and sitting.snapshot.progress > 0.3
+    return underway and bool(sitting.exact and sitting.ask("ode"))
+
+
+async def capture() -> str:
+    changes = Changes({"K": 22, "N": 10}, {"seed": 2, "points": 81})
+    start = Start(open_target("theta-logistic", changes), Placement())
+    app = Endling(Link(start), start)
+    async with app.run_test(size=(124, 36)) as pilot:
+        while not _worth_showing(app):
+            if not app.sitting.alive:
+                raise RuntimeError("the worker has died")
+            await asyncio.sleep(0.2)
+        await pilot.press("down", "down")
+        picture = app.export_screenshot(title="endling", simplify=True)
+        await pilot.press("q")
+        while app.return_value is None:
+            await asyncio.sleep(0.1)
+    return re.sub(r"@font-face \{.*?\}\s*", "", picture, flags=re.DOTALL)  # it fetches nothing
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as home:
+        os.environ.pop("NO_COLOR", None)
+        os.environ.update(ENDLING_HOME=home, COLORTERM="truecolor", COLORFGBG="15;0")
+        FILE.write_text(asyncio.run(capture()), encoding="utf-8")
+    print(f"Wrote {FILE}")
