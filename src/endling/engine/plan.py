@@ -59,9 +59,7 @@ class Plan:
 
     @cached_property
     def dt(self) -> float | None:
-        """The longest step, for the methods that have one. For `ode`, the step along a switch."""
-        if self.method == "ode":
-            return 1 / max(1e5 / self.settings.span, 200 * self.motion.fastest)
+        """The longest step, for the methods that have one."""
         if self.method == "tau":
             return self.settings.dt
         if self.method not in ("diffusion", "hybrid"):
@@ -148,7 +146,7 @@ def _is_count(value: float) -> bool:
 def check_start(plan: Plan) -> None:
     """Fail where a run could not get going. This takes too long to be part of `make_plan`."""
     _check_rates(plan.model)
-    if plan.method != "ode" and plan.dt and plan.dt < 1e-12 * min(plan.settings.span, 1):
+    if plan.dt and plan.dt < 1e-12 * min(plan.settings.span, 1):
         raise RunError(
             f"{plan.model.origin}: {plan.method} would never finish in steps of {plan.dt:g}. "
             "Give a longer dt, or slower rates."

@@ -7,13 +7,14 @@ from scipy.integrate import solve_ivp
 from endling.errors import RunError
 
 ROBERTSON = """
+parameters = { k = 0.04, runaway = 0 }
 [variables]
 A = 1
 B = 0
 C = 0
 [flows]
-A = "1e4 * B * C - 0.04 * A"
-B = "0.04 * A - 1e4 * B * C - 3e7 * B^2"
+A = "1e4 * B * C - k * A + runaway * A^2"
+B = "k * A - 1e4 * B * C - 3e7 * B^2"
 C = "3e7 * B^2"
 """
 
@@ -80,9 +81,9 @@ def test_decay_towards_zero_is_not_extinction():
 
 
 def test_a_blow_up_in_finite_time_has_exploded():
-    ensemble = ensemble_of(CHAIN, {"N": 1, "b": 1, "crowding": -1}, method="ode", until=0.7)
+    ensemble = ensemble_of(ROBERTSON, {"k": 0, "runaway": 2}, until=0.7)
     assert ensemble.summary().exploded == 1
-    assert ensemble.tally.record["time"][0] == pytest.approx(np.log(2), rel=1e-7)
+    assert ensemble.tally.record["time"][0] == pytest.approx(0.5, rel=1e-7)
 
 
 @pytest.mark.parametrize("method", ["ode", "hybrid"])

@@ -86,7 +86,7 @@ def test_the_eleven_built_in_models_load_with_every_preset():
 def test_names_may_be_used_before_they_are_declared_and_pi_may_be_taken():
     text = 'parameters = { a = "2 * θ", θ = "pi" }\nvariables = { X = "Y + a", Y = 1 }\nflows.X = 1'
     assert model_from_text(text).fixed["X"] == 1 + 2 * np.pi
-    assert model_from_text(text.replace(" }", ", pi = 3 }")).fixed["X"] == 7
+    assert model_from_text(text.replace(" }", ", pi = 3 }", 1)).fixed["X"] == 7
 
 
 def test_only_variables_with_no_flow_or_noise_are_counts():

@@ -16,9 +16,10 @@ from jax import Array, lax
 from endling.engine.kernel.streams import halves, open_unit, unit
 from endling.engine.kernel.xla import atanh_excess, positive_log
 
-# Below this mean the distribution is searched from zero, and this many terms leave out 1e-17.
-_SMALL_MEAN = 10
-_TERMS = 48
+# Below this mean the distribution is searched from zero, so many terms at a time. A term costs
+# a few hundredths of a try at rejection, which the whole tile repeats for its unluckiest lane.
+_SMALL_MEAN = 64
+_TERMS = 8
 _LARGEST_MEAN = 1e30  # beyond this the spread is below rounding
 
 
@@ -66,7 +67,7 @@ class Sampler:
             return self._transformed(~small & ~huge, m + 0.43, a, b, height, np.inf, log_chance)
 
         def search() -> Array:
-            return self._search(jnp.exp(-mean), lambda k: mean * (1 / (k + 1)))
+            return self._search(small, mean, jnp.exp(-mean), lambda k: mean * (1 / (k + 1)))
 
         return jnp.where(huge, mean, _either(small, search, large))
 
@@ -99,7 +100,8 @@ class Sampler:
 
         def search() -> Array:
             odds = self.hold(p / (1 - p))
-            found = self._search(jnp.exp(log_none), lambda k: odds * (n - k) * (1 / (k + 1)))
+            first = jnp.exp(log_none)
+            found = self._search(small, n * p, first, lambda k: odds * (n - k) * (1 / (k + 1)))
             return jnp.minimum(found, n)
 
         k = jnp.where(huge, jnp.round(n * p), _either(small, search, large))
@@ -122,18 +124,26 @@ class Sampler:
 
         return self._until_accepted(shape >= 1, attempt) + _log_one_minus(1 / (3 * shape))
 
-    def _search(self, first: Array, ratio: Callable[[Array], Array]) -> Array:
-        """Count the terms that a uniform passes. `ratio(k)` is P(k + 1) / P(k)."""
+    def _search(
+        self, wanted: Array, mean: Array, first: Array, ratio: Callable[[Array], Array]
+    ) -> Array:
+        """Count the terms that a uniform passes. `ratio(k)` is P(k + 1) / P(k).
 
-        def term(k: Array, carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-            chance, left, count = carry
-            passed = (left >= 0) & (chance > 1e-18)
-            chance = chance * ratio(k.astype(float))
-            return chance, left - chance, count + jnp.where(passed, 1.0, 0.0)
+        What is left of the uniform turns into -1 - k once it is spent, so one array holds both.
+        """
 
-        left = unit(self.bits(0)) - first
-        count: Array = lax.fori_loop(0, _TERMS, term, (first, left, jnp.zeros_like(left)))[2]
-        return count
+        def some_terms(carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+            k, chance, left = carry
+            # Rounding may leave a little unspent when the terms have died away.
+            left = jnp.where((left >= 0) & (chance < 1e-18) & (k > mean), -1 - k, left)
+            for term in range(_TERMS):
+                spent = jnp.where(left < 0, left, -1 - (k + term))
+                left = jnp.where(left < chance, spent, left - chance)
+                chance = chance * ratio(k + term)
+            return k + _TERMS, chance, left
+
+        start = jnp.zeros(()), first, jnp.where(wanted, unit(self.bits(0)), -1.0)
+        return -1 - lax.while_loop(lambda carry: (carry[2] >= 0).any(), some_terms, start)[2]
 
     def _transformed(
         self,

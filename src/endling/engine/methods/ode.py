@@ -32,6 +32,7 @@ NEGLIGIBLE = 1e-30
 
 _CHATTER = -1  # tries at a switch since the last step of ordinary length
 _SLIDING = 200  # crossing a switch takes far fewer tries than this
+_SLIDE = 1e-5  # the longest step along a switch, as a share of the horizon
 
 Solver = Callable[[Array], Any]  # diffrax's solver for a step from this state
 
@@ -49,14 +50,20 @@ def _switches(model: Model) -> list[Expr]:
     return [each for each in jumping if model.reads(each) & model.flows.keys()]
 
 
-def _euler(tile: Tile, lanes: Lanes, length: Array, switches: list[Expr]) -> tuple[Blocks, Array]:
-    """The change in an Euler step, and whether a switch lies within two of them."""
+def _euler(
+    tile: Tile, lanes: Lanes, length: Array, switches: list[Expr]
+) -> tuple[Blocks, Array, Array]:
+    """The change in an Euler step, whether a switch lies within two, and whether it is stable."""
     here = tile.scope(lanes.x, lanes.t)
     change = [slope * length for slope in flow.slopes(here)]
     ahead = tile.truncated(blocks.each(lambda x, dx: x + 2 * dx, lanes.x, change))
     there = tile.scope(ahead, lanes.t)
     flips = blocks.each(jnp.not_equal, here.many(switches), there.many(switches))
-    return change, blocks.anywhere(flips)
+    # Looking back keeps to this side of the switch, so it sees only the flow's own stiffness.
+    behind = tile.scope(tile.truncated(blocks.each(jnp.subtract, lanes.x, change)), lanes.t)
+    bend = blocks.each(lambda slope, dx: abs(slope * length - dx), flow.slopes(behind), change)
+    stable = blocks.largest(bend) <= 0.5 * blocks.largest([abs(dx) for dx in change])
+    return change, blocks.anywhere(flips), stable
 
 
 def _solver_step(tile: Tile, lanes: Lanes, end: Array, stop: Array, solver_at: Solver) -> Any:
@@ -99,9 +106,9 @@ def move(tile: Tile, lanes: Lanes, stop: Array, solver_at: Solver, tolerance: fl
     error = blocks.largest(blocks.each(excess, errors, lanes.x, x, signed))
     length, slides = end - lanes.t, jnp.zeros(tile.width, bool)
     if switches := _switches(model):
-        change, near = _euler(tile, lanes, length, switches)
-        short = length <= 1.001 * tile.inputs.dt
-        slides = near & short & (lanes.own[_CHATTER] > _SLIDING)
+        change, near, stable = _euler(tile, lanes, length, switches)
+        short = length <= 1.001 * _SLIDE * tile.inputs.span
+        slides = near & short & stable & (lanes.own[_CHATTER] > _SLIDING)
         share = jnp.clip((stop - lanes.t) / length, 0, 1)
         x = where(slides, blocks.each(jnp.add, lanes.x, change), x)
         seen = where(slides, blocks.each(lambda v, dv: v + share * dv, lanes.x, change), seen)
@@ -123,7 +130,8 @@ def move(tile: Tile, lanes: Lanes, stop: Array, solver_at: Solver, tolerance: fl
     good = (smooth & (error <= 1)) | shortest | flow.cornered(broken, lanes.t, end)
     growth = jnp.where(good | smooth, jnp.clip(0.9 * error**-0.2, 0.2, 4), 0.25)
     reach = length * jnp.where(shortest, 4, growth)
-    lanes = with_own(lanes, REACH, jnp.where(slides, jnp.minimum(reach, tile.inputs.dt), reach))
+    reach = jnp.where(slides, jnp.minimum(reach, _SLIDE * tile.inputs.span), reach)
+    lanes = with_own(lanes, REACH, reach)
     moved = lanes._replace(t=end, x=x, step=lanes.step + 1, events=lanes.events + 1)
     refused = flow.failure(lanes, good & broken)
     return Move(where(good & ~broken, moved, refused), tile.truncated(seen))
