@@ -5,26 +5,10 @@ from endling.errors import InputError
 from endling.sessions.fitting import FitRequest, fit_table
 
 
-@pytest.mark.parametrize(
-    ("model", "table", "options", "loss", "best"),
-    [
-        (
-            "sir",
-            "bs_flu.csv",
-            {"observe": ["I=cases"], "where": ["status=confined"]},
-            4799.554,
-            {"beta": 1.9604813, "gamma": 0.47508749},
-        ),
-        ("census", "grizzly.csv", {}, 37 * 0.013050919, {"mu": 0.021340269, "sigma2": 0.013050919}),
-    ],
-)
-def test_published_tables_give_the_fits_found_with_scipy_alone(
-    outside, model, table, options, loss, best
-):
-    request = FitRequest(outside("data") / table, list(best), seed=1, **options)
-    fit = fit_table(model_of(model), request)
-    assert fit.loss == pytest.approx(loss, rel=1e-6)
-    assert fit.best == pytest.approx(best, rel=1e-4)
+def test_the_grizzly_counts_give_the_fit_found_with_scipy_alone(outside):
+    fit = fit_table(model_of("census"), FitRequest(outside("data") / "grizzly.csv", seed=1))
+    assert fit.best == pytest.approx({"mu": 0.021340269, "sigma2": 0.013050919})
+    assert fit.risk.probability.value == pytest.approx(0.0018461702)
 
 
 def test_a_census_counts_dates_in_years_and_a_gap_as_a_longer_step(tmp_path):

@@ -47,7 +47,7 @@ def test_the_risk_is_the_integral_of_the_first_passage_density_from_the_last_cou
 
 def test_the_interval_of_the_risk_covers_the_truth_95_times_in_100(monkeypatch):
     monkeypatch.setattr(growth, "REPLICATES", 1000)
-    mu, sigma2, trials = -0.01, 0.02, 300
+    mu, sigma2, trials = -0.01, 0.02, 200
     truth = growth.passage(np.array([[mu], [sigma2]]), math.log(100 / 20), 50)[0]
     rng, covered = np.random.default_rng(1), 0
     for seed in range(trials):

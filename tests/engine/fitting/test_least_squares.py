@@ -4,6 +4,7 @@ from observed import logistic_curve, observations
 from running import model_of
 from scipy import integrate, interpolate, optimize, stats
 
+from endling.engine.fitting import search
 from endling.engine.fitting.least_squares import fit_ode
 from endling.errors import InputError
 
@@ -83,7 +84,8 @@ def test_the_time_of_a_switch_is_fitted_through_a_restocking():
     assert fit.best == pytest.approx({"h": 0.25, "start": 12.3}, rel=1e-5)
 
 
-def test_a_stiff_model_is_fitted():
+def test_a_stiff_model_is_fitted(monkeypatch):
+    monkeypatch.setattr(search, "ROUNDS", search.ROUNDS[:1])  # the solver is what is tested
     model = model_of("""
         parameters = { r = 1, K = 10 }
         variables = { N = 20, shadow = 20 }

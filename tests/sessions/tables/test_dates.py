@@ -31,7 +31,7 @@ def test_each_form_of_date_counts_the_leap_day(cells):
 
 def test_day_and_month_are_never_guessed():
     cells = "01/02/2024", "01/03/2024"
-    with pytest.raises(InputError, match="01 February 2024 or 02 January 2024.*--dates dmy"):
+    with pytest.raises(InputError, match=r"01 February 2024 or 02 January 2024.*--dates dmy"):
         times(*cells)
     assert (times(*cells, dates="dmy"), times(*cells, dates="mdy")) == ([0, 29], [0, 1])
 

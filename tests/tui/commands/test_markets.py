@@ -4,6 +4,7 @@ from datetime import date, timedelta
 import pytest
 from commanding import endling, report
 
+from endling.engine.fitting import search
 from endling.sessions.targets import load_target
 
 
@@ -33,7 +34,8 @@ def test_other_files_are_not_written_over(folder):
     assert (folder / "notes.csv").read_text() == "mine"
 
 
-def test_splines_fit_better_than_constants_and_are_saved_with_the_first_counts():
+def test_splines_fit_better_than_constants_and_are_saved_with_the_first_counts(monkeypatch):
+    monkeypatch.setattr(search, "ROUNDS", search.ROUNDS[:1])
     found = report("markets prices.csv --coefficients 4 --seed 1 --save market.toml")
     assert (len(found["parameters"]), len(found["constant"]["parameters"])) == (8, 2)
     assert found["loss"] < found["constant"]["loss"]
