@@ -24,7 +24,10 @@ class Match:
 
 
 MATCHES = {
-    "jax": [Match(work.THETA, "plain JAX", "with_jax:while_loop", 20_000, 16, repeats=1)],
+    "jax": [
+        Match(work.THETA, "plain JAX, one `vmap`", "with_jax:one_vmap", 20_000, 16, repeats=1),
+        Match(work.THETA, "plain JAX, a `vmap` a core", "with_jax:vmap_a_core", 2000, 16),
+    ],
     "rebop": [
         Match(work.THETA, "rebop", "with_rebop:peer", 2000, 4),
         Match(work.SIRS, "rebop", "with_rebop:peer", 5000, 1.5),

@@ -33,8 +33,8 @@ def _rates(values, n):
     return alpha * n - K * (n / K) ** (1 + theta) / theta, n * (alpha - 1 / theta)
 
 
-def while_loop(work, plan):
-    """`vmap` over `while_loop`. It keeps only the last state, and no grid."""
+def _gillespie(work, plan):
+    """One path by a `while_loop`. It keeps only the last state, and no grid."""
     until = plan.settings.until
 
     def event(state):
@@ -49,7 +49,19 @@ def while_loop(work, plan):
         start = key, 0.0, float(work.values["N"])
         return jax.lax.while_loop(lambda s: (s[1] <= until) & (s[2] > 0), event, start)[2]
 
-    return _in_threads(one_path)
+    return one_path
+
+
+@contextlib.contextmanager
+def one_vmap(work, plan):
+    """All the plan's paths at once, which XLA spreads over the cores as it sees fit."""
+    keys = jax.random.split(jax.random.key(0), plan.paths)
+    everything = jax.jit(jax.vmap(_gillespie(work, plan))).lower(keys).compile()
+    yield lambda paths: np.asarray(everything(keys), float)[:, None]
+
+
+def vmap_a_core(work, plan):
+    return _in_threads(_gillespie(work, plan))
 
 
 def euler(work, plan):

@@ -1,5 +1,7 @@
 """What `--device` asks for, and what to say when a GPU cannot be had. No JAX is needed."""
 
+import contextlib
+import platform
 import re
 import shutil
 import subprocess
@@ -28,6 +30,14 @@ class DeviceChoice:
                 f"device: '{text[:40]}' is not a device. Use cpu, gpu, gpu:N or gpu:0,gpu:1."
             )
         return cls("gpu", tuple(dict.fromkeys(map(int, re.findall(r"\d+", text)))))
+
+
+def processor_features() -> str:
+    """Machines that share a home folder may not share an instruction set."""
+    features = platform.machine()
+    with contextlib.suppress(OSError), Path("/proc/cpuinfo").open() as lines:
+        features += next((line for line in lines if line.startswith(("flags", "Features"))), "")
+    return features
 
 
 def nvidia_driver() -> int | None:

@@ -9,8 +9,9 @@ from typing import Any
 import jax
 import numpy as np
 from jax.sharding import SingleDeviceSharding
+from numpy.typing import NDArray
 
-from endling.engine.kernel import driver, xla
+from endling.engine.kernel import cache, driver, xla
 from endling.engine.kernel.driver import Shape
 from endling.engine.kernel.pacer import Pace
 from endling.engine.lanes import Floats, Ints, Progress, Row, Status
@@ -29,16 +30,30 @@ def signature(plan: Plan, shape: Shape, sharding: Any = None) -> list[jax.ShapeD
 
 def lower(plan: Plan, shape: Shape, device: Any) -> jax.stages.Lowered:
     with jax.enable_x64(True):
-        function = jax.jit(driver.build(plan.split[0], plan.module, shape))
+        function = jax.jit(driver.build(plan.split[0], plan.module, shape), keep_unused=True)
         return function.lower(*signature(plan, shape, SingleDeviceSharding(device)))
+
+
+def compile_for(plan: Plan, shape: Shape, device: Any) -> jax.stages.Compiled:
+    options = xla.CPU_OPTIONS if device.platform == "cpu" else None
+    with jax.enable_x64(True):
+        return lower(plan, shape, device).compile(options)
 
 
 class Kernel:
     def __init__(self, plan: Plan, shape: Shape, device: Any) -> None:
-        self.shape = shape
-        options = xla.CPU_OPTIONS if device.platform == "cpu" else None
+        self.shape, self.device = shape, device
+        # The implicit solver calls LAPACK, which is only made ready by tracing it.
+        if cache.is_open(device) and plan.module != "stiff":
+            key = structure(plan.split[0]), len(plan.split[1]), plan.module, shape
+            self.executable = cache.executable(key, device, lambda: lower(plan, shape, device))
+        else:
+            self.executable = compile_for(plan, shape, device).runtime_executable()
+
+    def run(self, *arguments: NDArray[Any]) -> list[NDArray[Any]]:
         with jax.enable_x64(True):
-            self.executable = lower(plan, shape, device).compile(options)
+            results = self.executable.execute_sharded(jax.device_put(list(arguments), self.device))
+        return [np.asarray(each) for (each,) in results.disassemble_into_single_device_arrays()]
 
     def __call__(
         self, numbers: Floats, lanes: Floats, pace: Pace, refill: bool
@@ -53,11 +68,7 @@ class Kernel:
         rounds = min(max(pace.rounds * pace.tiles // tiles, 1), shape.log // tiles)
         patience = -(-min(count, shape.width) // 16) if refill else shape.width
         began = time.perf_counter()
-        with jax.enable_x64(True):
-            results = self.executable(
-                numbers, state, np.array([tiles, rounds, pace.steps, patience])
-            )
-        state, log, ends = map(np.asarray, results)
+        state, log, ends = self.run(numbers, state, np.array([tiles, rounds, pace.steps, patience]))
         seconds = time.perf_counter() - began
 
         after = state[:tiles, :, : shape.seats].swapaxes(0, 1).reshape(rows, -1)[:, :count]

@@ -70,6 +70,19 @@ def positive_log(x: Array) -> Array:
     return 2 * (s + s * atanh_excess(s * s)) + exponent * float(np.log(2))
 
 
+def single_log(x: Array) -> Array:
+    """As `positive_log`, for float32. XLA's own is longer, and differs between its versions."""
+    single = np.float32
+    root_half = single(np.sqrt(0.5)).view(np.int32)
+    shifted = lax.bitcast_convert_type(x, jnp.int32) - root_half
+    mantissa = lax.bitcast_convert_type((shifted & np.int32(2**23 - 1)) + root_half, single)
+    s = (mantissa - single(1)) / (mantissa + single(1))
+    series: Any = single(2 / 9)
+    for odd in (7, 5, 3, 1):
+        series = series * (s * s) + single(2 / odd)
+    return (shifted >> np.int32(23)).astype(single) * single(np.log(2)) + s * series  # type: ignore[no-any-return]
+
+
 def atanh_excess(square: Array) -> Array:
     """atanh(s) / s - 1 from the square of s, to full precision for |s| < 0.172."""
     series: Any = 1 / 19

@@ -48,8 +48,8 @@ def steps(bench: Bench) -> Iterator[Row]:
 
 def tau(bench: Bench) -> Iterator[Row]:
     """`ssa` could not run enough paths to know its sd to 1%, so both face the exact moments."""
-    exact = bench.time(work.LARGE_COUNTS.plan(bench.scale, method="ssa", paths=1024), repeats=1)
-    leaps = bench.time(work.LARGE_COUNTS.plan(bench.scale, method="tau", paths=100_000), repeats=1)
+    exact = bench.time(work.LARGE_COUNTS.plan(bench.scale, method="ssa", paths=512), repeats=1)
+    leaps = bench.time(work.LARGE_COUNTS.plan(bench.scale, method="tau", paths=80_000), repeats=1)
     b, d, start = (exact.plan.model.fixed[label] for label in ("b", "d", "N"))
     growth = math.exp((b - d) * exact.plan.settings.until)
     mean, sd = start * growth, math.sqrt(start * growth * (growth - 1) * (b + d) / (b - d))
@@ -142,12 +142,13 @@ def gpu_traffic(bench: Bench) -> Iterator[Row]:
     for each in (work.THETA, work.VILAR):
         plan = each.plan()
         shape = gpu_shape(plan, tuning)
-        kernel = compiled.kernel_for(plan, shape, hardware.devices[0], hardware.compiling)
-        found = traffic.hot_loop(kernel.executable.as_text() or "", shape)
+        program = compiled.compile_for(plan, shape, hardware.devices[0]).as_text()
+        found = traffic.hot_loop(program or "", shape)
         yield Row(
             f"{each.title} in the GPU layout, compiled for this {hardware.kind.upper()}",
             f"{found.launches:.3g} launches a step of {shape.width:,} lanes "
-            f"({found.launches / shape.width:.1e} an event), {found.bytes_per_lane:.0f} bytes an event",
+            f"({found.launches / shape.width:.1e} an event), "
+            f"{found.bytes_per_lane:.0f} bytes an event",
         )
 
 

@@ -55,7 +55,7 @@ THETA = theta("θ-logistic", 100, 100, until=50, paths=20_000)
 DEFAULT = Work("The default run", "theta-logistic")
 DIFFUSION = theta("`diffusion`", 100, 100, until=50, paths=10_000, method="diffusion", dt=0.01)
 ERADICATION = Work("100,000 eradication attempts", "eradication", settings={"paths": 100_000})
-LARGE_COUNTS = Work("`tau` near 10^6", "exponential", {"N": 1e6}, {"until": 2})
+LARGE_COUNTS = Work("`tau` near 10^6", "exponential", {"N": 1e6}, {"until": 5})
 ISLANDS = Work("10 islands × 10 species", "islands", {"I": 10, "J": 10, "b": 1, "sigma": 0.1})
 
 SIRS = Work(
