@@ -40,7 +40,8 @@ def estimate_lines(summary: Summary, exact: Exact | None, until: float, frame: F
     middle = max(26, *(len(row[1]) for row in rows)) if wide else 0
     lines: Picture = []
     for label, figure, truth, show in rows:
-        label = f"{label if wide else label.replace('t = ', '')} ".ljust(left)
+        label = label if frame.width > 62 else label.replace("t = ", "")
+        label = label.ljust(left) if wide else label + (" " if ":" in figure else ": ")
         line: Line = [(label, "dim"), (figure.ljust(middle), "strong" * figure[0].isdigit())]
         beside = (
             []

@@ -16,6 +16,7 @@ from endling.tui.plots.scales import Axis, make_scale
 
 Path = Mapping[str, Floats]
 
+_REACH = 2.5
 _TILT = math.radians(25)
 _VERDICTS = {"stable": ("●@", "good"), "unstable": ("○O", "error"), "neutral": ("◆#", "warning")}
 
@@ -58,6 +59,13 @@ def phase_picture(
 
     lines, noisy = list(map(stacked, flows)), list(map(stacked, samples))
     rests = {verdict: stacked(states) for verdict, states in equilibria.items()}
+    # A path that runs away is cut off, or it would shrink all the rest to a dot.
+    heart = np.hstack([lines[0], *(line[:, :1] for line in lines), *rests.values()])
+    limit = _REACH * np.fmax.reduce(np.abs(heart), axis=1, keepdims=True)
+    lines, noisy = (
+        [np.where((np.abs(path) > limit) & (limit > 0), np.nan, path) for path in paths]
+        for paths in (lines, noisy)
+    )
     if len(outputs) == 2:
         x, y = (Axis(each, include=(0,)) for each in outputs)
         return chart(_layers(lines, noisy, rests, label), x, y, frame)

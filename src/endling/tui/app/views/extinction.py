@@ -91,7 +91,7 @@ class Risk(View):
             why = "some paths exploded" if summary.exploded else "the ladder draws only times"
             return [[], *paragraph(f"There are no final sizes, because {why}.", room.width, "dim")]
 
-        return side_by_side(lines, sizes, frame)
+        return lines if summary.paths == 1 else side_by_side(lines, sizes, frame)
 
     def _by_time(self, summary: Summary, count: int) -> list[Line]:
         exact, until = self.sitting.exact, self.sitting.session.settings.until

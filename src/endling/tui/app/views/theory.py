@@ -1,6 +1,5 @@
 """The Theory tab: what can be said without sampling."""
 
-import dataclasses
 from collections.abc import Sequence
 
 from endling.engine.text import printable
@@ -31,7 +30,7 @@ class Theories(View):
         def submit(values: dict[str, str]) -> None:
             groups = [each.strip() for each in values["group"].split(";") if each.strip()]
             parse_groups(groups, model)
-            self._groups = groups
+            self._groups, self.cursor.at = groups, 0
 
         model = self.sitting.session.model
         about = (
@@ -48,27 +47,28 @@ class Theories(View):
             self._groups = ()
         return self._groups
 
-    def _with_exponents(self, theory: Theory) -> Theory:
+    def _exponents(self) -> Theory:
         groups = self._valid_groups()
         if not (groups or self.sitting.session.model.groups):
-            return theory
+            return Theory()
         answer = self.sitting.ask("exponents", *groups)
         if answer is None or answer.error:
-            note = (answer and answer.error) or "The exponents are being measured…"
-            return dataclasses.replace(theory, notes=(note, *theory.notes))
-        found, notes = answer.value.groups, answer.value.notes
-        return dataclasses.replace(theory, exponents=found, notes=(*notes, *theory.notes))
+            return Theory(notes=(str(answer.error) if answer else "Measuring the exponents…",))
+        return Theory(exponents=answer.value.groups, notes=answer.value.notes)
 
     def picture(self, frame: Frame) -> Picture:
         answer = self.sitting.ask("theory")
         if answer is None:
             return notice("Working it out…", frame)
-        theory = self._with_exponents(answer.value or Theory(notes=(str(answer.error),)))
+        theory = answer.value or Theory(notes=(str(answer.error),))
         levels, chances = theory.qsd_levels, theory.qsd
         width = frame.width if levels is None else min(frame.width, _TEXT_WIDTH)
+        width -= 4 * frame.ascii  # for signs that are spelled out
+        # Exponents go first, where a short pane shows them without scrolling.
+        first = theory_lines(self._exponents(), width)
         lines: Picture = [
             [(printable(spelled_out(line) if frame.ascii else line), "key" * (line in HEADINGS))]
-            for line in theory_lines(theory, width - 4 * frame.ascii)
+            for line in [*first, *[""] * bool(first), *theory_lines(theory, width)]
         ]
         if levels is None or chances is None:
             return lines
