@@ -2,8 +2,8 @@
 
     python benchmarks/fits.py FOLDER [FIT ...]
 
-FOLDER holds the tables that docs/fitting.md lists. No fit is given bounds, and each time includes
-compiling. The expected values come from SciPy alone.
+FOLDER holds the tables that docs/fitting.md lists. Only the market fits have bounds, those of
+`endling markets`. Each time includes compiling. The expected values come from SciPy alone.
 """
 
 import argparse
