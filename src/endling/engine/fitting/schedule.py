@@ -63,7 +63,8 @@ def _changes(model: Model, expr: Expr, span: float) -> Floats:
     """The first float at which each new value of a step function of time holds."""
 
     def value(times: Floats) -> Floats:
-        return np.nan_to_num(model.scope({"t": times})(expr)) + np.zeros_like(times)
+        found: Floats = np.broadcast_to(model.scope({"t": times})(expr), times.shape)
+        return np.nan_to_num(found)
 
     if expr.op in ("==", "!="):  # true for one instant, which only the two inequalities reveal
         sides = (node(op, *expr.args) for op in ("<", ">"))
