@@ -42,13 +42,6 @@ def record(plan, host):
     return Ensemble(plan, host).run().tally.record
 
 
-def for_cuda(plan, shape):
-    with jax.enable_x64(True):
-        function = jax.jit(driver.build(plan.split[0], plan.module, shape))
-        exported = jax.export.export(function, platforms=["cuda"])
-        return exported(*compiled.signature(plan, shape)).mlir_module()
-
-
 def test_four_devices_give_the_same_paths_as_one():
     settings = {
         "JAX_NUM_CPU_DEVICES": "4",
@@ -63,7 +56,7 @@ def test_four_devices_give_the_same_paths_as_one():
 @pytest.mark.parametrize("module", CASES)
 def test_every_method_lowers_for_cuda_with_no_host_callback(module):
     plan = case(module)
-    program = for_cuda(plan, gpu_shape(plan, Tuning()))
+    program = compiled.exported(plan, gpu_shape(plan, Tuning()), "cuda")
     assert f"{Tuning().lanes}xf64" in program
     assert not re.search(r"@\w*(callback|lapack)|stablehlo\.(infeed|outfeed|send)|xla_cpu", program)
 
@@ -86,7 +79,7 @@ def test_the_ssa_hot_loop_has_a_fixed_trip_count_and_no_branch():
     operations = {each.primitive.name for each in inside(loop.params["jaxpr"])}
     assert "xor" in operations  # the random numbers are drawn in it
     assert not operations & {"while", "cond"}
-    assert f"dense<{shape.steps}> : tensor<i" in for_cuda(plan, shape)
+    assert f"dense<{shape.steps}> : tensor<i" in compiled.exported(plan, shape, "cuda")
 
 
 def test_the_gpu_layout_gives_the_same_paths():

@@ -22,8 +22,8 @@ def folder(tmp_path):
 
 
 def test_a_kernel_is_traced_again_only_if_its_file_is_damaged(folder, monkeypatch):
-    plan, lower, traced = plan_of(DEATH.format("N")), compiled.lower, []
-    monkeypatch.setattr(compiled, "lower", lambda *args: traced.append(args) or lower(*args))
+    plan, export, traced = plan_of(DEATH.format("N")), compiled.exported, []
+    monkeypatch.setattr(compiled, "exported", lambda *args: traced.append(args) or export(*args))
 
     def lanes():
         kernel = compiled.Kernel(plan, cpu_shape(plan, 16), CPU)

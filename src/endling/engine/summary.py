@@ -141,11 +141,11 @@ def _histogram(values: Floats, whole: bool) -> Histogram | None:
         pad = max(0.5, 1e-6 * abs(low)) if high - low <= 1e-9 * abs(low) else 0
         edges = np.linspace(low - pad, high + pad, _BINS + 1)
     counts = np.histogram(values, len(edges) - 1, (edges[0], edges[-1]))[0]
-    return Histogram(edges, counts.astype(float))
+    return Histogram(edges.astype(float), counts.astype(float))
 
 
 def _log_survival(logs: Floats, counted: int, times: Histogram | None) -> Floats:
     if times is None:
         return np.empty((0, 4))
     dead = (len(logs) - times.counts.sum()) + np.r_[0, np.cumsum(times.counts)]
-    return np.c_[times.edges, estimates.wilson(counted - dead, counted)]
+    return np.column_stack([times.edges, estimates.wilson(counted - dead, counted)])

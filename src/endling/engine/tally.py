@@ -177,8 +177,10 @@ class Tally:
             self._stop_at(self.frontier * self.cohort)
 
     def _is_precise(self) -> bool:
+        if not (precision := self.plan.settings.precision):
+            return False
         risk = proportion(int(self.merged.alive[-1]), int(self.merged.count[-1]))
-        return bool(risk and risk.half_width <= (self.plan.settings.precision or 0))
+        return bool(risk and risk.half_width <= precision)
 
     def _stop_at(self, paths: int) -> None:
         """Forget later paths, so that where a run stops does not depend on what was in flight."""

@@ -15,8 +15,8 @@ from pathlib import Path
 from typing import Any
 
 import jax
-import jaxlib
 import numpy as np
+from jax import Array
 from jax.extend.backend import get_compile_options
 from jaxlib import xla_client
 
@@ -27,32 +27,42 @@ from endling.engine.model.expression import Expr, fold
 _CHECK = hashlib.sha256().digest_size
 
 
-def is_open(device: Any) -> bool:
+def load(key: Hashable, device: Any, program: Callable[[], str]) -> Callable[..., list[Array]]:
+    """What the StableHLO of `program` compiled to for this key, here or in an earlier process."""
+    executable = _executable(_file(key, device), device, program)
+
+    def call(*arguments: Any) -> list[Array]:
+        results = executable.execute_sharded(jax.device_put(list(arguments), device))
+        return [each for (each,) in results.disassemble_into_single_device_arrays()]
+
+    return call
+
+
+def _file(key: Hashable, device: Any) -> Path | None:
     folder = jax.config.values["jax_compilation_cache_dir"]
-    enabled = jax.config.values["jax_enable_compilation_cache"] and device.platform == "cpu"
-    return bool(enabled and folder and Path(folder).is_dir())
+    if not (folder and jax.config.values["jax_enable_compilation_cache"] and Path(folder).is_dir()):
+        return None
+    return Path(folder) / f"kernel-{_digest((key, device.id, _circumstances()), {})}"
 
 
-def executable(key: Hashable, device: Any, lower: Callable[[], jax.stages.Lowered]) -> Any:
-    """What `lower` compiled to for this key, here or in an earlier process."""
-    name = f"kernel-{_digest((key, device.id, _circumstances()), {})}"
-    path = Path(jax.config.values["jax_compilation_cache_dir"]) / name
+def _executable(path: Path | None, device: Any, program: Callable[[], str]) -> Any:
     client, devices = device.client, xla_client.DeviceList((device,))
     with contextlib.suppress(OSError, jax.errors.JaxRuntimeError):
-        data = path.read_bytes()
+        data = path.read_bytes() if path else b""
         if hashlib.sha256(data[_CHECK:]).digest() == data[:_CHECK]:
             return client.deserialize_executable(data[_CHECK:], executable_devices=devices)
     # Not through JAX's cache: what is loaded from there cannot be written out again whole.
     options = get_compile_options(1, 1, np.array([[device]]), xla.CPU_OPTIONS, backend=client)
-    made = client.compile_and_load(lower().as_text(), devices, options)
-    draft = path.with_name(f".{name}.{os.getpid()}.{threading.get_ident()}")
-    with contextlib.suppress(OSError):
-        try:
-            data = client.serialize_executable(made)
-            draft.write_bytes(hashlib.sha256(data).digest() + data)
-            draft.replace(path)
-        finally:
-            draft.unlink(missing_ok=True)
+    made = client.compile_and_load(program(), devices, options)
+    if path:
+        draft = path.with_name(f".{path.name}.{os.getpid()}.{threading.get_ident()}")
+        data = client.serialize_executable(made)
+        with contextlib.suppress(OSError):
+            try:
+                draft.write_bytes(hashlib.sha256(data).digest() + data)
+                draft.replace(path)
+            finally:
+                draft.unlink(missing_ok=True)
     return made
 
 
@@ -62,7 +72,7 @@ def _circumstances() -> Hashable:
     source = hashlib.sha256()
     for path in sorted(Path(__file__).parents[1].rglob("*.py")):
         source.update(path.read_bytes())
-    versions = jax.__version__, jaxlib.__version__, importlib.metadata.version("diffrax")
+    versions = tuple(map(importlib.metadata.version, ("jax", "jaxlib", "diffrax")))
     return source.hexdigest(), versions, processor_features(), os.environ.get("XLA_FLAGS")
 
 

@@ -28,32 +28,38 @@ def signature(plan: Plan, shape: Shape, sharding: Any = None) -> list[jax.ShapeD
     return [jax.ShapeDtypeStruct(size, kind, sharding=sharding) for size, kind in kinds]
 
 
-def lower(plan: Plan, shape: Shape, device: Any) -> jax.stages.Lowered:
+def _function(plan: Plan, shape: Shape) -> Any:
+    return jax.jit(driver.build(plan.split[0], plan.module, shape), keep_unused=True)
+
+
+def exported(plan: Plan, shape: Shape, platform: str) -> str:
+    """The kernel as StableHLO, with its constants written in."""
     with jax.enable_x64(True):
-        function = jax.jit(driver.build(plan.split[0], plan.module, shape), keep_unused=True)
-        return function.lower(*signature(plan, shape, SingleDeviceSharding(device)))
+        export = jax.export.export(_function(plan, shape), platforms=[platform])
+        return export(*signature(plan, shape)).mlir_module()
 
 
 def compile_for(plan: Plan, shape: Shape, device: Any) -> jax.stages.Compiled:
-    options = xla.CPU_OPTIONS if device.platform == "cpu" else None
     with jax.enable_x64(True):
-        return lower(plan, shape, device).compile(options)
+        lowered: jax.stages.Lowered = _function(plan, shape).lower(
+            *signature(plan, shape, SingleDeviceSharding(device))
+        )
+        return lowered.compile(xla.CPU_OPTIONS if device.platform == "cpu" else None)
 
 
 class Kernel:
     def __init__(self, plan: Plan, shape: Shape, device: Any) -> None:
-        self.shape, self.device = shape, device
+        self.shape = shape
         # The implicit solver calls LAPACK, which is only made ready by tracing it.
-        if cache.is_open(device) and plan.module != "stiff":
+        if device.platform == "cpu" and plan.module != "stiff":
             key = structure(plan.split[0]), len(plan.split[1]), plan.module, shape
-            self.executable = cache.executable(key, device, lambda: lower(plan, shape, device))
+            self.executable = cache.load(key, device, lambda: exported(plan, shape, "cpu"))
         else:
-            self.executable = compile_for(plan, shape, device).runtime_executable()
+            self.executable = compile_for(plan, shape, device)
 
     def run(self, *arguments: NDArray[Any]) -> list[NDArray[Any]]:
         with jax.enable_x64(True):
-            results = self.executable.execute_sharded(jax.device_put(list(arguments), self.device))
-        return [np.asarray(each) for (each,) in results.disassemble_into_single_device_arrays()]
+            return list(map(np.asarray, self.executable(*arguments)))
 
     def __call__(
         self, numbers: Floats, lanes: Floats, pace: Pace, refill: bool

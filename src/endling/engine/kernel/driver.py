@@ -133,7 +133,8 @@ def begin(model: Model, method: MethodModule, inputs: Inputs, shape: Shape, matr
     started = pack(
         tile, marked(lanes, (bad, Status.BAD_START)), matrix[Row.PATH], matrix[Row.CURSOR]
     )
-    return jnp.where(matrix[Row.STATUS] == Status.NEW, tile.hold(started), matrix)
+    begun: Array = jnp.where(matrix[Row.STATUS] == Status.NEW, tile.hold(started), matrix)
+    return begun
 
 
 def build(model: Model, module: str, shape: Shape) -> Callable[..., tuple[Array, Array, Array]]:
@@ -178,7 +179,9 @@ def build(model: Model, module: str, shape: Shape) -> Callable[..., tuple[Array,
                 position = 0
                 for block in (tag, *seen):
                     entry = jnp.atleast_2d(block)[None]
-                    log = lax.dynamic_update_slice(log, entry, (at, *np.int64([position, 0])))
+                    log = lax.dynamic_update_slice(
+                        log, entry, (at, np.int64(position), np.int64(0))
+                    )
                     position += entry.shape[1]
                 survived = reached & (through >= inputs.until)
                 lanes = where(survived, lanes._replace(x=seen), lanes)

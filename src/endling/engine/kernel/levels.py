@@ -59,5 +59,5 @@ def may_be_left(tile: Tile, lanes: Lanes, events: Sequence[Event], steps: Any) -
     """Whether any lane could be past the table's end within so many of these events."""
     scope = tile.scope(lanes.x)
     jump = blocks.largest([abs(scope(j)) for event in events for j in event.change.values()])
-    near = lanes.x[0] + steps * jump >= LEVELS
+    near: Array = lanes.x[0] + steps * jump >= LEVELS
     return (near & (lanes.status == Status.RUNNING)).any()

@@ -11,7 +11,7 @@ from jax.experimental.xla_metadata import set_xla_metadata
 
 T = TypeVar("T")
 
-CPU_OPTIONS = {
+CPU_OPTIONS: dict[str, Any] = {
     "xla_cpu_prefer_vector_width": 512,
     # Each core has its own batch, so splitting one array between threads only adds waiting.
     "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
@@ -21,7 +21,7 @@ CPU_OPTIONS = {
 def _marked(result: T, **attributes: str) -> T:
     """Mark the call that made `result`, and none of the operations inside it."""
     (first, *rest), shape = jax.tree.flatten(result)
-    marked: T = shape.unflatten([set_xla_metadata(first, **attributes), *rest])
+    marked: T = jax.tree.unflatten(shape, [set_xla_metadata(first, **attributes), *rest])
     return marked
 
 
