@@ -58,7 +58,7 @@ def _title(session: Session, paths: str) -> str:
 def _label(axes: Axes, x: str, y: str) -> None:
     axes.set(xlabel=printable(x), ylabel=printable(y))
     if axes.get_legend_handles_labels()[0]:
-        axes.legend()
+        axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=3, borderaxespad=0.2)
 
 
 def _with_band(axes: Axes, x: Floats, rows: Floats, label: str, style: str = "-") -> None:
@@ -110,7 +110,7 @@ def _draw_paths(axes: Axes, result: Result, label: str, fit: Fit | None) -> None
             axes.plot(fit.curve_times, fit.curves[label], ":", color="black", label="fitted ODE")
         seen = fit.observations
         axes.plot(seen.times, seen.values[label], ".", color="black", ms=3, label="observed")
-    _label(axes, "time", label)
+    _label(axes, fit.observations.time_label if fit else "time", label)
 
 
 def _draw_survival(axes: Axes, result: Result, session: Session) -> None:
@@ -164,7 +164,7 @@ def draw_sweep(figure: Figure, sweep: SweepResult, session: Session) -> None:
         if sweep.V and measure == "log10_mean_time":
             beside = "" if sweep.exact_V is None else f", exact {sweep.exact_V:.5g}"
             fitted = f"V = {sweep.V.value:.5g} ± {sweep.V.half_width:.2g}{beside}"
-            axes.set_title(fitted, fontsize="medium")
+            axes.text(0.04, 0.96, fitted, transform=axes.transAxes, verticalalignment="top")
         elif axis.logarithmic:
             axes.set_xscale("log")
             axes.set_xticks(x[:: -(-len(x) // 8)], [f"{v:.3g}" for v in x[:: -(-len(x) // 8)]])

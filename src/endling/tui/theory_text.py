@@ -67,7 +67,9 @@ def _time(log10_time: float) -> str:
 
 
 def _chance(share: float | None) -> str:
-    return wording.UNKNOWN if share is None else wording.percent(share, _DIGITS)
+    if share is None:
+        return wording.UNKNOWN
+    return (wording.number if 0 < share < 1e-5 else wording.percent)(share, _DIGITS)
 
 
 def _extinction(theory: Theory) -> Iterator[Row]:

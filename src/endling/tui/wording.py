@@ -24,7 +24,7 @@ def number(value: float, digits: int = 4) -> str:
 def percent(share: float, digits: int = 3) -> str:
     """Never rounded to 0% or 100% unless it is exactly so."""
     if 0 < share < 1e-5:
-        return number(share, digits)
+        return f"{number(100 * share, digits)}%"
     while share < 1 and float(f"{share * 100:.{digits}g}") >= 100 and digits < 16:
         digits += 1
     return f"{share * 100:.{max(digits, 3) if share >= 0.995 else digits}g}%"
@@ -57,11 +57,7 @@ def estimate(value: Estimate | None, show: Callable[..., str] = number) -> str:
 
 def risk(value: Estimate | None) -> str:
     """With one per cent sign, for where room is short."""
-
-    def show(share: float, digits: int = 3) -> str:
-        return percent(share, digits) if share >= 1e-5 else f"{number(100 * share, digits)}%"
-
-    return estimate(value, show).replace("% to ", " to ").replace("%)", ")")
+    return estimate(value, percent).replace("% to ", " to ").replace("%)", ")")
 
 
 def points(change: Estimate) -> str:
