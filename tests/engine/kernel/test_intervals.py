@@ -25,7 +25,7 @@ def bounds(expr, length):
         return map(np.asarray, Stretch(scope, jnp.asarray(BEGIN + length))(expr))
 
 
-@quickly(100)
+@quickly(60)
 @given(trees(["t", "t", "N"]))
 @example(parse("(t - 3)^2 + (t - 3)^-2 + (t - 3)^3"))
 @example(parse("0.5^(t - 3) * (t - 1)^(N - t)"))

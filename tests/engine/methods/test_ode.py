@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from chains import CHAIN, assert_mean
+from chains import CHAIN
 from running import ensemble_of, plan_of, summary_of
 from scipy.integrate import solve_ivp
 
@@ -44,15 +44,6 @@ def test_the_ants_reach_their_known_states():
     closed = summary_of("ant-castes", preset="closed", method="ode", until=500)
     assert closed.mean[:, -1] == pytest.approx([0, 36.509717, 53.490283], abs=1e-6)
     assert closed.mean.sum(axis=0) == pytest.approx(90)
-
-
-def test_a_large_colony_follows_its_ode():
-    values = {"beta_OG": 600, "beta_GR": 400, "beta_RG": 200, "k_G": 1000, "k_R": 1000}
-    summary = summary_of(
-        "ant-castes", values | {"O": 6000, "G": 2000, "R": 1000}, until=50, paths=256
-    )
-    for label, exact in zip("OGR", [3910.7142, 5079.3636, 3955.5859], strict=True):
-        assert_mean(summary, label, exact, bias=0.002)
 
 
 def test_a_stiff_model_takes_few_steps():

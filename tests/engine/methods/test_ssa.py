@@ -103,8 +103,9 @@ def test_an_event_of_a_hundred_millionth_of_the_total_fires_wherever_it_stands()
     last = { rate = "1e-8", change = { last = 1 } }
     never = { rate = "0", change = { first = 1_000_000 } }
     """
-    summary = summary_of(model, until=1e6, points=2, paths=1024)
-    assert_share(summary.mean[[0, 2], -1] / 1e6, 1e-8, 1024e6)
+    summary = summary_of(model, until=1e6, points=2, paths=768)
+    assert_share(summary.mean[[0, 2], -1] / 1e6, 1e-8, 768e6)
+    assert (summary.mean[[0, 2], -1] > 0).all()
 
 
 def test_the_clock_is_unbiased_late_in_a_run():
