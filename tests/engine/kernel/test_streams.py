@@ -6,7 +6,7 @@ from chains import ERRORS, assert_law
 from jax.extend.random import threefry_2x32
 from scipy import stats
 
-from endling.engine.kernel import blocks, streams
+from endling.engine.kernel import blocks, streams, xla
 
 EDGES = np.array([0, 1, 2**32 - 1, 2**32, 2**63, 2**64 - 2**32, 2**64 - 1], np.uint64)
 
@@ -96,3 +96,9 @@ def test_a_rare_event_owns_its_share_of_the_bit_patterns(position, share):
     patterns = np.array([lowest + k * int(share * 2**64 / 100) for k in range(1001)], np.uint64)
     chosen = blocks.choose(rows, streams.unit(patterns) * blocks.summed(rows))
     assert abs((chosen == position).sum() - 100) <= 1
+
+
+def test_a_wait_is_good_to_three_parts_in_ten_million():
+    words = np.unique(np.r_[np.geomspace(1, 2**23, 5000), np.linspace(1, 2**23, 5000)].astype(int))
+    uniform = np.r_[words * 2.0**-24, 1 - words * 2.0**-24].astype(np.float32)
+    assert np.asarray(xla.single_log(uniform)) == pytest.approx(np.log(uniform.astype(float)), 3e-7)

@@ -8,7 +8,7 @@ from typing import Any
 
 import jax
 import numpy as np
-from jax.sharding import SingleDeviceSharding
+from jax.sharding import make_single_device_sharding
 from numpy.typing import NDArray
 
 from endling.engine.kernel import cache, driver, xla
@@ -42,7 +42,7 @@ def exported(plan: Plan, shape: Shape, platform: str) -> str:
 def compile_for(plan: Plan, shape: Shape, device: Any) -> jax.stages.Compiled:
     with jax.enable_x64(True):
         lowered: jax.stages.Lowered = _function(plan, shape).lower(
-            *signature(plan, shape, SingleDeviceSharding(device))
+            *signature(plan, shape, make_single_device_sharding(device))
         )
         return lowered.compile(xla.CPU_OPTIONS if device.platform == "cpu" else None)
 

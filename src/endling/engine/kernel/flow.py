@@ -109,7 +109,9 @@ class _Noise:
             self.variance = tile.hold(self._unless_absent(self._variance, jnp.zeros(tile.width)))
 
     def _unless_absent(self, compute: Callable[[], Any], nothing: Any) -> Any:
-        """A model whose noise is turned down to zero should not pay for it."""
+        """Noise that is turned down to zero should cost nothing. For one source, asking costs more."""
+        if len(self.tile.model.noise) == 1:
+            return compute()
         return lax.cond(self.present.any(), compute, lambda: nothing)
 
     def _normal(self) -> Blocks:
@@ -132,7 +134,7 @@ class _Noise:
     def longest_step(self) -> Array:
         if self.margin is None:
             return jnp.asarray(np.inf)
-        room = jnp.maximum(self.gap, self.lanes.own[_NEAR])
+        room = xla.greater(self.gap, self.lanes.own[_NEAR])
         return jnp.where(self.variance > 0, _CAUTION * room * room / self.variance, np.inf)
 
     def sample(self, length: Array) -> tuple[Blocks, Array]:
@@ -183,9 +185,9 @@ def move(tile: Tile, lanes: Lanes, stop: Array, integrate: Integrator) -> Move:
     scope = tile.scope(lanes.x, lanes.t, quick=True)
     noise = _Noise(scope, lanes) if model.noise else None
     budget, reach = lanes.own[_BUDGET], lanes.own[REACH]
-    length = jnp.minimum(reach, tile.inputs.dt)
+    length = xla.lesser(reach, tile.inputs.dt)
     if noise:
-        length = jnp.minimum(length, noise.longest_step())
+        length = xla.lesser(length, noise.longest_step())
     if model.rated:
         rate = tile.hold(total_rate(scope))
         length = jnp.where(rate * length > budget, budget / rate, length)
@@ -208,7 +210,7 @@ def move(tile: Tile, lanes: Lanes, stop: Array, integrate: Integrator) -> Move:
         good &= hazard <= budget + _SPENT
     good = tile.hold(good | shortest | cornered(broken, lanes.t, end))
 
-    share = jnp.clip((stop - lanes.t) / length, 0, 1)
+    share = xla.lesser(xla.greater((stop - lanes.t) / length, 0.0), 1.0)
     seen = smooth.between(share)
     if noise:
         kick, uniform = noise.sample(length)
@@ -218,7 +220,7 @@ def move(tile: Tile, lanes: Lanes, stop: Array, integrate: Integrator) -> Move:
         broken = not_finite(x)
     x = tile.hold(tile.truncated([jnp.where((v > 0) & (v < TINY), TINY, v) for v in x]))
     moved = lanes._replace(t=end, x=x, step=lanes.step + 1, events=lanes.events + 1)
-    moved = with_own(moved, REACH, jnp.maximum(reach, 2 * length))
+    moved = with_own(moved, REACH, xla.greater(reach, 2 * length))
     if model.rated:
         moved = with_own(moved, _BUDGET, budget - hazard)
     if noise:

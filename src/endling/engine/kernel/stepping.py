@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from endling.engine.kernel import blocks, jumps
+from endling.engine.kernel import blocks, jumps, xla
 from endling.engine.kernel.blocks import Blocks
 from endling.engine.kernel.intervals import Stretch
 from endling.engine.kernel.scope import LaneScope
@@ -58,9 +58,9 @@ def with_own(lanes: Lanes, position: int, value: Any) -> Lanes:
 def end_of_step(tile: Tile, t: Array, length: Array) -> tuple[Array, Array]:
     """Where a step of this length ends, and whether it is the shortest that the clock allows."""
     soonest = lax.bitcast_convert_type(lax.bitcast_convert_type(t, jnp.int64) + 1, jnp.float64)
-    soonest = jnp.maximum(soonest, 1e-30 * tile.inputs.span)
-    end = jnp.where(t + length > soonest, t + length, soonest)
-    end = tile.hold(jnp.minimum(end, jnp.minimum(tile.inputs.until, NEVER)))
+    soonest = xla.greater(soonest, 1e-30 * tile.inputs.span)
+    end = xla.greater(t + length, soonest)
+    end = tile.hold(xla.lesser(end, jnp.minimum(tile.inputs.until, NEVER)))
     return end, end <= soonest
 
 

@@ -54,8 +54,13 @@ def hold(values: T) -> T:
     return held
 
 
-def unheld(values: T) -> T:
-    return values
+def lesser(a: Any, b: Any) -> Array:
+    """One instruction, where `minimum` takes three to pass a NaN on. Here a NaN gives `b`."""
+    return jnp.where(a < b, a, b)
+
+
+def greater(a: Any, b: Any) -> Array:
+    return jnp.where(a > b, a, b)
 
 
 _ROOT_HALF = int(np.float64(np.sqrt(0.5)).view(np.int64))
@@ -77,10 +82,12 @@ def single_log(x: Array) -> Array:
     shifted = lax.bitcast_convert_type(x, jnp.int32) - root_half
     mantissa = lax.bitcast_convert_type((shifted & np.int32(2**23 - 1)) + root_half, single)
     s = (mantissa - single(1)) / (mantissa + single(1))
-    series: Any = single(2 / 9)
+    series: Any = single(2 / 9 / np.log(2))
     for odd in (7, 5, 3, 1):
-        series = series * (s * s) + single(2 / odd)
-    return (shifted >> np.int32(23)).astype(single) * single(np.log(2)) + s * series  # type: ignore[no-any-return]
+        series = series * (s * s) + single(2 / odd / np.log(2))
+    # In base 2 no sum has two products, so the compiler has no choice of which one to fuse.
+    log2: Array = (shifted >> np.int32(23)).astype(single) + s * series
+    return log2 * single(np.log(2))
 
 
 def atanh_excess(square: Array) -> Array:

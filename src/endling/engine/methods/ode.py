@@ -13,7 +13,6 @@ import functools
 from collections.abc import Callable
 from typing import Any
 
-import diffrax
 import jax
 import jax.numpy as jnp
 from jax import Array
@@ -37,6 +36,13 @@ _SLIDE = 1e-5  # the longest step along a switch, as a share of the horizon
 Solver = Callable[[Array], Any]  # diffrax's solver for a step from this state
 
 start = stepping.start
+
+
+def _diffrax() -> Any:
+    """It takes a second to import, and a kernel that comes from the cache does not need it."""
+    import diffrax
+
+    return diffrax
 
 
 def private(model: Model) -> int:
@@ -80,7 +86,7 @@ def _solver_step(tile: Tile, lanes: Lanes, end: Array, stop: Array, solver_at: S
             slopes = flow.slopes(alone.scope(x, t0 + share * (t1 - t0)))
             return blocks.to_matrix(slopes, 1)[:, 0] * (t1 - t0)
 
-        term: Any = diffrax.ODETerm(field)
+        term: Any = _diffrax().ODETerm(field)
         ends = jnp.zeros(()), jnp.ones(())  # the implicit solver cannot take plain floats
         state = solver.init(term, *ends, y, None)
         return solver.step(term, *ends, y, None, state, False)[:2]
@@ -138,5 +144,5 @@ def move(tile: Tile, lanes: Lanes, stop: Array, solver_at: Solver, tolerance: fl
 
 
 def advance(tile: Tile, lanes: Lanes, stop: Array, steps: Any) -> Advanced:
-    step = functools.partial(move, solver_at=lambda _: diffrax.Tsit5(), tolerance=TOLERANCE)
+    step = functools.partial(move, solver_at=lambda _: _diffrax().Tsit5(), tolerance=TOLERANCE)
     return stepping.march(tile, lanes, stop, steps, step)
