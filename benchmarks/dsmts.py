@@ -5,7 +5,7 @@
 FOLDER is cases/stochastic of the SBML test suite, or any folder of such cases. Each mean and
 standard deviation is compared with the exact one, within the ranges that the case states. A
 correct simulator misses a few of those thousands of points by chance, so a point that misses is
-run again with new seeds. It fails only if it misses on the same side every time, as a bias would.
+run again with new seeds. It fails only if it misses every time.
 """
 
 import argparse
@@ -23,7 +23,7 @@ from endling.engine.plan import default_settings, make_plan
 from endling.engine.summary import Summary
 from endling.errors import EndlingError
 
-TRIES = 5
+TRIES = 4
 
 
 def read_settings(case: Path) -> dict[str, str]:
@@ -54,14 +54,13 @@ def run_case(case: Path, hardware: Devices, paths: int, seed: int) -> tuple[bool
     labels = [label.strip() for label in settings["variables"].split(",")]
     limits = [float(settings[key].strip("()").split(",")[1]) for key in ("meanRange", "sdRange")]
     grid = {"until": settings["duration"], "points": int(settings["steps"]) + 1, "paths": paths}
-    bounds, runs, notes = np.reshape(limits, (2, 1, 1)), [], []
+    missed, notes = True, []
     for attempt in range(TRIES):
         chosen = default_settings(model).changed(grid | {"seed": seed + attempt})
         summary = Ensemble(make_plan(model, chosen), hardware).run().summary()
-        runs.append(np.stack([scores(summary, exact, label) for label in labels], axis=1))
-        missed = ~(np.min(runs, axis=0) < bounds) | ~(np.max(runs, axis=0) > -bounds)
-        z, y = abs(runs[-1]).max(axis=(1, 2))
-        notes.append(f"|Z| {z:.1f}, |Y| {y:.1f}, {missed.sum()} out")
+        found = abs(np.stack([scores(summary, exact, label) for label in labels], axis=1))
+        missed &= ~(found < np.reshape(limits, (2, 1, 1)))
+        notes.append(f"|Z| {found[0].max():.1f}, |Y| {found[1].max():.1f}, {missed.sum()} out")
         if not missed.any():
             return True, "; then ".join(notes)
     return False, "; then ".join(notes)

@@ -120,7 +120,7 @@ def test_noise_in_proportion_needs_a_threshold_above_zero():
         assert plan_of(NOISY, values, until="inf").method == "diffusion"
 
 
-def test_ssa_does_not_set_out_to_count_a_trillion_births():
-    assert "by about the time 253" in refusal("exponential", until=1000)
-    assert plan_of("exponential", until=250).method == "ssa"
-    assert plan_of("exponential", until=1000, method="tau").method == "tau"
+def test_ssa_warns_before_it_sets_out_to_count_a_trillion_births():
+    assert "by about the time 253" in plan_of("exponential", until=1000).cautions[0]
+    assert not plan_of("exponential", until=250).cautions
+    assert not plan_of("exponential", until=1000, method="tau").cautions

@@ -59,11 +59,19 @@ def test_a_setting_out_of_range_is_refused_with_its_range(key, value):
 
 
 def test_a_floor_that_the_file_does_not_ask_for_is_pointed_out():
-    spring = 'variables = { X = 1, V = 0 }\nflows = { X = "V", V = "-X" }'
-    (caution,) = plan_of(spring).cautions
-    assert "pushes V below zero" in caution
-    assert not plan_of(spring.replace("V = 0", "V = { value = 0, signed = true }")).cautions
+    walk = "variables.X = 1\nflows.X = '-X'\nnoise.w.X = 1"
+    (caution,) = plan_of(walk).cautions
+    assert "pushes X below zero" in caution
+    for declared in ("signed = true", "range = [0, inf]"):
+        assert not plan_of(walk.replace("X = 1", f"X = {{ value = 1, {declared} }}", 1)).cautions
     assert not any(plan_of(name).cautions for name in builtin_names())
+
+
+def test_bare_flows_that_go_below_zero_are_solved_as_written():
+    spring = 'variables = { X = 1, V = 0 }\nflows = { X = "V", V = "-X" }'
+    assert plan_of(spring).model.signed == {"X", "V"}
+    assert not plan_of(spring, extinct="X <= 0").model.signed
+    assert not plan_of("variables.X = { value = 1, range = [0, 9] }\nflows.X = -1").model.signed
 
 
 def test_a_start_or_a_threshold_below_zero_lifts_the_floor():

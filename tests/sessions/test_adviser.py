@@ -51,13 +51,13 @@ def test_paths_beside_a_ladder_stop_at_a_time_that_they_can_reach(monkeypatch):
     assert np.isfinite(summary.samples).all() and summary.samples.shape[1] == 6
 
 
-def test_a_fit_comes_back_with_its_model_and_a_refusal_as_words(tmp_path):
+def test_a_fit_comes_back_whole_and_a_refusal_as_words(tmp_path):
     table, plan = tmp_path / "counts.csv", plan_of("census")
     order = FitOrder(plan.model, FitRequest(str(table), seed=1), 50)
     assert "no such file" in adviser.answer(order, print).error
     table.write_text("year,N\n2000,50\n2001,60\n2002,45\n2003,70\n2004,80\n")
-    fit, model = decode(encode(adviser.answer(decode(encode(order)), print))).value
-    assert model.fixed["mu"] == pytest.approx(np.log(80 / 50) / 4, rel=1e-5)
+    fit = decode(encode(adviser.answer(decode(encode(order)), print))).value
+    assert fit.values["mu"] == pytest.approx(np.log(80 / 50) / 4, rel=1e-5)
     assert fit.observations.count == 5
 
 

@@ -185,20 +185,6 @@ def as_written(model: Model) -> Model:
     return dataclasses.replace(model, signed=frozenset(model.variables))
 
 
-def held_at_zero(model: Model) -> list[str]:
-    """The variables that flow or noise would take below zero, with the others as they start."""
-    start = model.scope()
-    state = {label: start[label] for label in model.variables}
-
-    def is_held(variable: str) -> bool:
-        scope = model.scope(state | {variable: 0.0})
-        noise = [terms[variable] for terms in model.noise.values() if variable in terms]
-        pushed = scope(model.flows.get(variable, ZERO)) < 0 or any(abs(scope(e)) > 0 for e in noise)
-        return bool(pushed) and not (model.extinct and scope.truth(model.extinct))
-
-    return [v for v in model.variables if v not in model.signed and is_held(v)]
-
-
 def without_draws(model: Model) -> Model:
     """With drawn parameters and starting values at their means."""
 

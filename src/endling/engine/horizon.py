@@ -23,11 +23,9 @@ _TRACE = 1e-100  # as good as zero, but a ratio to it still means something
 
 def why_endless(model: Model, method: str, settings: Settings) -> str | None:
     """Why the run would not end, and what to do instead."""
-    if method == "ladder":
+    if method == "ladder" or math.isfinite(settings.until):
         return None
     mean, capped = dynamics.without_draws(model), settings.ceiling < CEILING
-    if math.isfinite(settings.until):
-        return _too_many_events(mean, settings) if method == "ssa" and not capped else None
     if model.extinct is None:
         return (
             "until is inf, but with no extinct rule no path would end. "
@@ -127,10 +125,11 @@ def _unbounded(model: Model) -> str | None:
     return "its mean grows without limit" if grows else None
 
 
-def _too_many_events(model: Model, settings: Settings) -> str | None:
+def why_too_long(model: Model, settings: Settings) -> str | None:
     """A growing chain may need more events before the horizon than anyone could wait for."""
-    if why_no_chain(model) or threshold.floor_of(model) is None:
+    if settings.ceiling < CEILING or why_no_chain(model) or threshold.floor_of(model) is None:
         return None
+    model = dynamics.without_draws(model)
     assert model.extinct is not None
     (variable,) = model.variables
     levels = round(model.fixed[variable]) + np.r_[0, np.geomspace(1, MOST_EVENTS, 1000)]
@@ -141,7 +140,7 @@ def _too_many_events(model: Model, settings: Settings) -> str | None:
     if climb > settings.until:
         return None
     return (
-        f"a path that lives gains {MOST_EVENTS:.0e} in {variable} by about the time {climb:.3g}, "
+        f"A path that lives gains {MOST_EVENTS:.0e} in {variable} by about the time {climb:.3g}, "
         "and ssa would never finish counting that one by one. Use the method tau or ladder, or a "
         "shorter time."
     )

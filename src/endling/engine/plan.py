@@ -7,13 +7,13 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from endling.engine import dynamics, horizon, timescale
+from endling.engine import horizon, timescale
 from endling.engine.faults import bad_rate
 from endling.engine.methods import METHODS, why_no_chain
 from endling.engine.model import skeleton
 from endling.engine.model.definition import Model
 from endling.engine.model.entries import Entry
-from endling.engine.model.values import is_whole
+from endling.engine.model.values import held_at_zero, is_whole
 from endling.engine.settings import Settings, read_settings
 from endling.engine.theory import threshold
 from endling.errors import InputError, RunError
@@ -86,11 +86,17 @@ class Plan:
 
     @property
     def cautions(self) -> tuple[str, ...]:
-        """What the run does that the model file does not say."""
-        held = dynamics.held_at_zero(self.model)
-        names = ", ".join(held[:4]) + ", ..." * (len(held) > 4)
-        advice = "A variable that may be negative needs signed = true."
-        return (f"Where the model pushes {names} below zero, zero is kept. {advice}",) * bool(held)
+        """What the run does that the user may not expect."""
+        found = []
+        if held := held_at_zero(self.model):
+            names = ", ".join(held[:4]) + ", ..." * (len(held) > 4)
+            found.append(
+                f"Where the model pushes {names} below zero, zero is kept. Give a variable "
+                "signed = true if it may be negative, or range = [0, inf] if this is meant."
+            )
+        if self.method == "ssa" and (reason := horizon.why_too_long(self.model, self.settings)):
+            found.append(reason)
+        return tuple(found)
 
     def but(self, **changes: object) -> "Plan":
         return make_plan(self.model, self.settings.changed(changes))

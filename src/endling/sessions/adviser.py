@@ -122,7 +122,7 @@ def _consider(question: Question) -> Any:
 
 
 def _fit(order: FitOrder, tell: Callable[[Answer], None]) -> Any:
-    from endling.sessions.fitting import fit_table, fitted_model
+    from endling.sessions.fitting import fit_table
 
     told = 0.0
 
@@ -132,8 +132,7 @@ def _fit(order: FitOrder, tell: Callable[[Answer], None]) -> Any:
             told = time.monotonic()
             tell(Answer(fit, final=False))
 
-    fit = fit_table(order.model, order.request, progress, order.until)
-    return fit, fitted_model(order.model, fit)
+    return fit_table(order.model, order.request, progress, order.until)
 
 
 def _export(order: ExportOrder) -> list[str]:

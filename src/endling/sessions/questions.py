@@ -24,7 +24,7 @@ class Question:
 
 @dataclass(frozen=True)
 class FitOrder:
-    """Each answer's value is a `Fit`, and the last is that with the fitted model."""
+    """Each answer's value is a `Fit`."""
 
     model: Model
     request: "FitRequest"

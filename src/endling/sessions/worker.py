@@ -2,6 +2,7 @@
 
 import collections
 import contextlib
+import re
 import time
 import traceback
 from collections.abc import Callable, Iterator, Sequence
@@ -45,6 +46,7 @@ class Worker:
         self._samples: collections.deque[tuple[float, int, float]] = collections.deque(maxlen=20)
         self._next_show, self._changed_at, self._compiling = 0.0, time.monotonic(), False
         self._shown: object = None
+        self._cautioned: set[str] = set()
         with contextlib.ExitStack() as stack:
             self.viewers = stack.enter_context(contextlib.closing(Viewers()))
             self.viewers.channels += [first] if first else []
@@ -62,6 +64,14 @@ class Worker:
             self._resources = stack.pop_all()
         if session is not start.opening.session:
             self.viewers.tell(Current(session, self.revision))
+        self._caution()
+
+    def _caution(self) -> None:
+        """Each kind once, and not again at every nudge."""
+        for text in self.work.main.plan.cautions:
+            if (kind := re.sub(r"[-+\d.e]", "", text)) not in self._cautioned:
+                self._cautioned.add(kind)
+                self._warn(text)
 
     def _warn(self, text: str) -> None:
         self.viewers.tell(Notice(text))
@@ -179,6 +189,7 @@ class Worker:
                 self._changed_at = time.monotonic()
                 self.keeper.changed()
                 self.viewers.tell(Current(session, revision), but=channel)
+                self._caution()
             case messages.FindSensitivity():
                 self.work.study = self.work.study or Study(self.work.session, self.work.hardware)
                 self.paused = False

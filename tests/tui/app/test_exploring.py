@@ -107,7 +107,7 @@ async def test_a_fit_draws_its_progress_and_then_runs_with_the_fitted_values(ope
         await desk.settle()
         assert "search 25%" in desk.screen and "N observed" in desk.screen
         fit = dataclasses.replace(fit, parameters={"r": Estimate(1.5, 1.4, 1.6)})
-        desk.advisers[-1].send(Answer((fit, desk.session.changed({"r": 1.5}).model)))
+        desk.advisers[-1].send(Answer(fit))
         await desk.settle()
         assert "r 1.5 (1.4 to 1.6)" in desk.screen
         session = desk.worker.heard(Change)[-1].session

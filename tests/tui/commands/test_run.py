@@ -112,6 +112,10 @@ def test_a_hostile_name_stays_text_and_ascii_is_ascii():
     assert (outcome.out + outcome.err).isascii()
 
 
+def test_a_run_that_would_take_for_ever_starts_with_a_warning():
+    assert "Use the method tau" in endling("run exponential --until 1000 --for 0").err
+
+
 def test_the_starter_runs_and_is_never_overwritten_silently():
     endling("new herd")
     assert 0 < report("run herd.toml --paths 300 --seed 1")["extinct"] < 300

@@ -127,7 +127,31 @@ def with_fixed_values(model: Model, places: Mapping[str, Entry]) -> Model:
                 raise places[label].error("a spline's start must come before its end.")
     negative = {label for label in model.variables if fixed.get(label, 0) < -WHOLE_TOLERANCE}
     negative |= _watched_below_zero(model)
+    # Bare flows that leave the positive orthant are no population, and are solved as written.
+    if not (model.extinct or model.noise or model.rated) and held_at_zero(model):
+        negative |= {label for label in model.flows if not _has_floor(model, label)}
     return dataclasses.replace(model, fixed=fixed, signed=(model.signed | negative) - model.counts)
+
+
+def _has_floor(model: Model, variable: str) -> bool:
+    limits = model.variables[variable].range
+    return limits is not None and limits[0] >= 0
+
+
+def held_at_zero(model: Model) -> list[str]:
+    """The variables that flow or noise would take below zero, where no range asks for a floor."""
+    start = model.scope()
+    state = {label: start[label] for label in model.variables}
+
+    def is_held(variable: str) -> bool:
+        scope = model.scope(state | {variable: 0.0})
+        noise = [terms[variable] for terms in model.noise.values() if variable in terms]
+        falls = variable in model.flows and scope(model.flows[variable]) < 0
+        pushed = falls or any(abs(scope(each)) > 0 for each in noise)
+        return bool(pushed) and not (model.extinct and scope.truth(model.extinct))
+
+    free = (v for v in model.variables if v not in model.signed and not _has_floor(model, v))
+    return list(filter(is_held, free))
 
 
 def _watched_below_zero(model: Model) -> set[str]:

@@ -6,7 +6,6 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from endling.engine.fitting.results import Fit
-from endling.engine.plan import default_settings
 from endling.errors import InputError
 from endling.sessions.questions import Answer, FitOrder
 from endling.sessions.session import Session
@@ -128,11 +127,10 @@ class Fits(View):
             self._under_way, self._problem = None, problem
             try:
                 if not answer.error:
-                    fit, model = answer.value
-                    settings = now.settings.changed({"until": default_settings(model).until})
-                    self.sitting.change(
-                        dataclasses.replace(now, model=model, settings=settings, fit=fit)
-                    )
+                    from endling.sessions.fitting import fitted_session
+
+                    then = dataclasses.replace(now, model=begun.model)
+                    self.sitting.change(fitted_session(then, answer.value, {}))
                     say(
                         "The fitted values are running. 1 shows them over the data; [ goes back.",
                         "information",
