@@ -26,16 +26,16 @@ class Match:
 MATCHES = {
     "jax": [
         Match(work.THETA, "plain JAX, one `vmap`", "with_jax:one_vmap", 20_000, 16, repeats=1),
-        Match(work.THETA, "plain JAX, a `vmap` a core", "with_jax:vmap_a_core", 2000, 16),
+        Match(work.THETA, "plain JAX, a `vmap` a core", "with_jax:vmap_a_core", 4000, 16),
     ],
     "rebop": [
         Match(work.THETA, "rebop", "with_rebop:peer", 2000, 4),
         Match(work.SIRS, "rebop", "with_rebop:peer", 5000, 1.5),
-        Match(work.VILAR, "rebop", "with_rebop:peer", 256, 4),
+        Match(work.VILAR, "rebop", "with_rebop:peer", 128, 4),
     ],
-    "numba": [Match(work.THETA, "Numba", "with_numba:peer", 4000, 2.5)],
+    "numba": [Match(work.THETA, "Numba", "with_numba:peer", 2000, 2.5)],
     "gillespy2": [Match(work.THETA, "GillesPy2's C++ solver", "with_gillespy2:peer", 1000, 10)],
-    "diffrax": [Match(work.DIFFUSION, "diffrax's Euler", "with_jax:euler", 4000, 2)],
+    "diffrax": [Match(work.DIFFUSION, "diffrax's Euler", "with_jax:euler", 10_000, 2)],
     "numpy": [Match(work.ERADICATION, "vectorised NumPy", "with_numpy:peer", 100_000, 1)],
 }
 

@@ -1,6 +1,7 @@
 """Compiling a kernel for a device, and calling it on the host's lanes."""
 
 import collections
+import math
 import threading
 import time
 from collections.abc import Hashable
@@ -72,7 +73,7 @@ class Kernel:
         state = np.zeros((shape.tiles, rows, shape.width))
         state[:tiles, :, : shape.seats] = padded.reshape(rows, tiles, -1).swapaxes(0, 1)
         rounds = min(max(pace.rounds * pace.tiles // tiles, 1), shape.log // tiles)
-        patience = -(-min(count, shape.width) // 16) if refill else shape.width
+        patience = math.ceil(min(count, shape.seats) * pace.patience) if refill else shape.width
         began = time.perf_counter()
         state, log, ends = self.run(numbers, state, np.array([tiles, rounds, pace.steps, patience]))
         seconds = time.perf_counter() - began
@@ -82,7 +83,8 @@ class Kernel:
         progress = _read_log(after, log[:used], ends[:tiles], shape.seats)
         useful = float((after[Row.STEP] - lanes[Row.STEP]).sum())
         halts = len(progress.path) + int((after[Row.STATUS] == Status.EXTINCT).sum())
-        return progress, pace.after(shape, seconds, tiles, used, useful, halts)
+        ended = int((after[Row.STATUS] >= Status.EXTINCT).sum())
+        return progress, pace.after(shape, seconds, tiles, used, useful, halts, ended)
 
 
 def _read_log(lanes: Floats, log: Floats, ends: Ints, seats: int) -> Progress:

@@ -109,7 +109,7 @@ class _Noise:
             self.variance = tile.hold(self._unless_absent(self._variance, jnp.zeros(tile.width)))
 
     def _unless_absent(self, compute: Callable[[], Any], nothing: Any) -> Any:
-        """Noise that is turned down to zero should cost nothing. For one source, asking costs more."""
+        """Noise that is turned down to zero is skipped, unless there is only one source of it."""
         if len(self.tile.model.noise) == 1:
             return compute()
         return lax.cond(self.present.any(), compute, lambda: nothing)
