@@ -61,7 +61,7 @@ def play(bench, match):
     with peer(match.work, ours.plan) as run:
         setting_up = time.perf_counter() - began
         seconds, finals = bench.clock(lambda: run(paths), match.repeats)
-    title, target = f"{match.work.title} against {match.peer}", f"≥ {match.target:g}×"
+    title, target = f"{match.work.title} against {match.peer}", f"at least {match.target:g}×"
     if (gap := errors_apart(finals, ours.summary)) > ERRORS:
         return Row(title, f"the answers differ by {gap:.1f} standard errors", target, False)
     ratio = seconds / len(finals) / ours.per_path

@@ -38,8 +38,8 @@ def test_a_timed_run_counts_every_path(bench):
 
 def test_a_missed_target_stands_out_in_the_table(bench):
     assert heading(bench.hardware)[0].startswith(bench.hardware.label)
-    lost = Row("work", "3×", "≥ 4×", False)
-    assert line(lost) == "| work | 3× | ≥ 4× | **missed** |"
+    lost = Row("work", "3×", "at least 4×", False)
+    assert line(lost) == "| work | 3× | at least 4× | **missed** |"
     assert line(lost._replace(met=True)).endswith("| met |")
     assert line(lost, judged=False).endswith("|  |")
 

@@ -102,3 +102,13 @@ def test_a_wait_is_good_to_three_parts_in_ten_million():
     words = np.unique(np.r_[np.geomspace(1, 2**23, 5000), np.linspace(1, 2**23, 5000)].astype(int))
     uniform = np.r_[words * 2.0**-24, 1 - words * 2.0**-24].astype(np.float32)
     assert np.asarray(xla.single_log(uniform)) == pytest.approx(np.log(uniform.astype(float)), 3e-7)
+
+
+def test_an_increment_is_the_normal_quantile_to_one_part_in_a_million():
+    words = np.unique(
+        np.r_[np.arange(0, 2**23, 997), 2**23 - np.geomspace(1, 1e6, 500).astype(int)]
+    )
+    found = np.asarray(streams.increment(words.astype(np.uint64)))
+    assert found.dtype == np.float32
+    assert found == pytest.approx(stats.norm.ppf(0.5 + (words + 0.5) * 2.0**-24), rel=1e-6)
+    assert (np.asarray(streams.increment((2**24 - 1 - words).astype(np.uint64))) == -found).all()

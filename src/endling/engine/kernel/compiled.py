@@ -37,7 +37,7 @@ def exported(plan: Plan, shape: Shape, platform: str) -> str:
     """The kernel as StableHLO, with its constants written in."""
     with jax.enable_x64(True):
         export = jax.export.export(_function(plan, shape), platforms=[platform])
-        return export(*signature(plan, shape)).mlir_module()
+        return str(export(*signature(plan, shape)).mlir_module())
 
 
 def compile_for(plan: Plan, shape: Shape, device: Any) -> jax.stages.Compiled:

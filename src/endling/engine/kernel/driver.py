@@ -117,7 +117,7 @@ def begin(model: Model, method: MethodModule, inputs: Inputs, shape: Shape, matr
     drawn = tile.hold(scope.many([name(label) for label in model.parameters]))
     counts, signed = tile.among(model.counts), tile.among(model.signed)
 
-    def invalid(value: Array, count: Any, may_be_negative: Any) -> Array:
+    def invalid(value: Array, count: Any, may_be_negative: Any) -> Any:
         negative = (value < -1e-9) & np.logical_not(may_be_negative)
         return ~jnp.isfinite(value) | negative | (count & ~is_whole(jnp, value))
 

@@ -14,6 +14,13 @@ _ROTATIONS = (13, 15, 26, 6, 17, 29, 16, 24)
 _PARITY = np.uint32(0x1BD11BDA)
 _ONE = np.uint64(0x3FF << 52)
 
+# A least-squares fit of sqrt(2) erfinv(x) / x in the `s` of `increment`, highest power first.
+_NORMAL = (
+    *(-0.000475378772, 0.000786270591, 0.00361406747, -0.00835090616, -0.00599585978),
+    *(0.0310079901, -0.01827284, -0.0469963233, 0.107186505, -0.0834567454),
+    *(-0.0677236135, 1.81332885, 2.94130089),
+)
+
 # A counter's low bits count a path's steps, and its high bits the tries at one draw.
 TRY = np.uint64(1 << 53)
 START = np.uint64(2**53 - 1)  # the step at which parameters and starting values are drawn
@@ -98,4 +105,10 @@ def fine_waiting(bits: Array) -> Array:
 def increment(bits: Array) -> Array:
     """A unit normal from the low 24 bits, as float32, for Brownian increments."""
     word = ((bits.astype(np.uint32) << np.uint32(8)).astype(np.int32) >> 8).astype(np.float32)
-    return np.float32(np.sqrt(2)) * lax.erf_inv((word + np.float32(0.5)) * np.float32(2.0**-23))
+    x = (word + np.float32(0.5)) * np.float32(2.0**-23)
+    # The inverse of the normal law. XLA's `erf_inv` is two polynomials and a slower logarithm.
+    s = jnp.sqrt(4 - single_log((1 - x) * (1 + x))) - 3
+    ratio: Any = np.float32(_NORMAL[0])
+    for coefficient in _NORMAL[1:]:
+        ratio = ratio * s + np.float32(coefficient)
+    return x * ratio  # type: ignore[no-any-return]

@@ -38,7 +38,12 @@ def events(bench: Bench) -> Iterator[Row]:
     for each in (work.THETA, work.SIRS, work.VILAR, work.DEFAULT):
         yield alone(bench, each)
     share = bench.work(work.DEFAULT).per_second / bench.work(work.THETA).per_second
-    yield Row("The default run's events/s over θ-logistic's", f"{share:.0%}", "≥ 70%", share >= 0.7)
+    yield Row(
+        "The default run's events/s over theta-logistic's",
+        f"{share:.0%}",
+        "at least 70%",
+        share >= 0.7,
+    )
 
 
 def steps(bench: Bench) -> Iterator[Row]:
@@ -61,9 +66,9 @@ def tau(bench: Bench) -> Iterator[Row]:
     sound = bool((misses(exact) < ERRORS * errors).all())
     ratio, title = exact.per_path / leaps.per_path, work.LARGE_COUNTS.title
     figure = f"{ratio:,.0f}×" if sound else "`ssa` misses the exact moments"
-    yield Row(f"{title} against `ssa`", figure, "≥ 100×", sound and ratio >= 100)
+    yield Row(f"{title} against `ssa`", figure, "at least 100×", sound and ratio >= 100)
     figure = "mean {:.5%}, sd {:.2%}".format(*misses(leaps))
-    yield Row(f"{title}, off the exact moments", figure, "≤ 1%", max(misses(leaps)) <= 0.01)
+    yield Row(f"{title}, off the exact moments", figure, "at most 1%", max(misses(leaps)) <= 0.01)
 
 
 def ladder(bench: Bench) -> Iterator[Row]:
@@ -72,9 +77,11 @@ def ladder(bench: Bench) -> Iterator[Row]:
         return bench.time(each.plan(bench.scale), repeats)
 
     small, large = run(100, 100_000, 3), run(10_000, 2048, 1)
-    yield Row("`ladder` at K = 100", _speed(small), "≤ 3 s", small.per_path * 100_000 <= 3)
+    yield Row("`ladder` at K = 100", _speed(small), "at most 3 s", small.per_path * 100_000 <= 3)
     ratio = large.per_path / small.per_path
-    yield Row("`ladder` at K = 10,000", f"{ratio:.0f}× the time a path", "≤ 100×", ratio <= 100)
+    yield Row(
+        "`ladder` at K = 10,000", f"{ratio:.0f}× the time a path", "at most 100×", ratio <= 100
+    )
 
 
 def start_up(bench: Bench) -> Iterator[Row]:
@@ -83,19 +90,19 @@ def start_up(bench: Bench) -> Iterator[Row]:
         cold, *warm = (bench.command(Path(home), line) for _ in range(2 if bench.quick else 6))
     seconds = statistics.median(each.seconds for each in warm)
     figure = f"{seconds:.2f} s warm, {cold.seconds:.1f} s cold"
-    yield Row("`endling run` of 1,000 short paths", figure, "< 1.5 s warm", seconds < 1.5)
+    yield Row("`endling run` of 1,000 short paths", figure, "under 1.5 s warm", seconds < 1.5)
 
 
 def large_model(bench: Bench) -> Iterator[Row]:
     before = bench.hardware.compile_seconds
     Ensemble(work.ISLANDS.plan(paths=64, until=0.01), bench.hardware).run()
     seconds = bench.hardware.compile_seconds - before
-    yield Row(f"Compiling {work.ISLANDS.title}", f"{seconds:.1f} s", "≤ 20 s", seconds <= 20)
+    yield Row(f"Compiling {work.ISLANDS.title}", f"{seconds:.1f} s", "at most 20 s", seconds <= 20)
 
 
 def _tenfold(what: str, once: float, tenfold: float) -> Row:
     figure = f"{tenfold / once:.1f}× the time ({once:.2f} s to {tenfold:.2f} s)"
-    return Row(f"Ten times the {what}", figure, f"≤ {_TENFOLD}×", tenfold <= _TENFOLD * once)
+    return Row(f"Ten times the {what}", figure, f"at most {_TENFOLD}×", tenfold <= _TENFOLD * once)
 
 
 def scaling(bench: Bench) -> Iterator[Row]:
@@ -111,7 +118,7 @@ def scaling(bench: Bench) -> Iterator[Row]:
         f"{many.peak_bytes / 1e6:.0f} MB, {growth:.0f} bytes more a path "
         f"(the record is {RECORD.itemsize})"
     )
-    yield Row(f"Peak memory for {10 * paths:,} paths", figure, "< 1 GB", many.peak_bytes < 1e9)
+    yield Row(f"Peak memory for {10 * paths:,} paths", figure, "under 1 GB", many.peak_bytes < 1e9)
 
     short, long = (
         bench.time(work.THETA.plan(bench.scale / 5, until=until)).seconds for until in (25, 250)

@@ -51,7 +51,7 @@ def theta(title: str, K: float, N: float, **settings: object) -> Work:
     return Work(title, "theta-logistic", {"theta": -0.5, "alpha": 1, "K": K, "N": N}, settings)
 
 
-THETA = theta("θ-logistic", 100, 100, until=50, paths=20_000)
+THETA = theta("theta-logistic", 100, 100, until=50, paths=20_000)
 DEFAULT = Work("The default run", "theta-logistic")
 DIFFUSION = theta("`diffusion`", 100, 100, until=50, paths=10_000, method="diffusion", dt=0.01)
 ERADICATION = Work("100,000 eradication attempts", "eradication", settings={"paths": 100_000})
