@@ -2,7 +2,9 @@ import jax
 import pytest
 
 from endling.engine import calibration
+from endling.engine.device_choice import DeviceChoice
 from endling.engine.devices import Tuning, visible_gpus
+from endling.sessions.hardware import local_devices
 
 CPU = jax.devices("cpu")[0]
 
@@ -47,8 +49,8 @@ def test_a_file_that_cannot_be_written_does_not_stop_the_run(trials, tmp_path):
     assert calibration.remembered(CPU, tmp_path / "missing" / "gpu.json") == Tuning(2**16, 2)
 
 
-def test_a_cpu_is_not_calibrated(trials, tmp_path):
-    assert calibration.tuning_for(CPU, tmp_path / "gpu.json") is None
+def test_a_cpu_is_not_calibrated(trials):
+    assert local_devices(DeviceChoice("cpu"), None).tuning is None
     assert not trials
 
 
@@ -59,4 +61,4 @@ def test_a_trial_runs_real_events():
 @pytest.mark.gpu
 def test_a_gpu_is_calibrated(tmp_path):
     gpu, *_ = visible_gpus() or pytest.skip("JAX sees no GPU")
-    assert calibration.tuning_for(gpu, tmp_path / "gpu.json").lanes in calibration.LANES
+    assert calibration.remembered(gpu, tmp_path / "gpu.json").lanes in calibration.LANES

@@ -25,14 +25,10 @@ _CALLS = 5
 _WORTHWHILE = 1.15
 
 
-def tuning_for(device: Any, cache: Path) -> Tuning | None:
-    """For `Devices`. A kind of GPU is calibrated once, and the file remembers. A CPU needs none."""
-    return None if device.platform == "cpu" else remembered(device, cache)
-
-
 def remembered(
     device: Any, cache: Path, lanes: Sequence[int] = LANES, unrolls: Sequence[int] = UNROLLS
 ) -> Tuning:
+    """A kind of GPU is calibrated once, and the file remembers."""
     key = f"{device.device_kind}, JAX {jax.__version__}"
     known = _read(cache)
     if key not in known:

@@ -1,16 +1,19 @@
 """From the user's placement to hardware, sharing a server politely."""
 
-import contextlib
 import hashlib
 import os
-import platform
 import sys
 from collections.abc import Callable
 from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from endling.engine.device_choice import DeviceChoice, gpu_install_advice, nvidia_driver
+from endling.engine.device_choice import (
+    DeviceChoice,
+    gpu_install_advice,
+    nvidia_driver,
+    processor_features,
+)
 from endling.engine.ensemble import Hardware
 from endling.errors import InputError
 from endling.sessions import locations
@@ -37,10 +40,7 @@ def prepare_jax(cpu_only: bool = False) -> None:
 
 def _private_cache() -> Path | None:
     """Compiled code is run as it is found, so nobody else may be able to write it."""
-    # Machines that share a home folder may not share an instruction set.
-    features = platform.machine()
-    with contextlib.suppress(OSError), Path("/proc/cpuinfo").open() as lines:
-        features += next((line for line in lines if line.startswith(("flags", "Features"))), "")
+    features = processor_features()
     try:
         parent = locations.cache_folder()
         folder = parent / f"compiled-{hashlib.sha256(features.encode()).hexdigest()[:8]}"
@@ -104,7 +104,12 @@ def open_hardware(
 def local_devices(choice: DeviceChoice, batch: int | None) -> "Devices":
     from endling.engine.devices import Devices, find_devices
 
-    return Devices(find_devices(choice), batch)
+    found = find_devices(choice)
+    if found[0].platform == "cpu":
+        return Devices(found, batch)
+    from endling.engine.calibration import remembered
+
+    return Devices(found, batch, remembered(found[0], locations.cache_folder() / "gpu.json"))
 
 
 def check_placement(placement: Placement) -> None:
