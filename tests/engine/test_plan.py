@@ -71,7 +71,10 @@ def test_bare_flows_that_go_below_zero_are_solved_as_written():
     spring = 'variables = { X = 1, V = 0 }\nflows = { X = "V", V = "-X" }'
     assert plan_of(spring).model.signed == {"X", "V"}
     assert not plan_of(spring, extinct="X <= 0").model.signed
-    assert not plan_of("variables.X = { value = 1, range = [0, 9] }\nflows.X = -1").model.signed
+    assert plan_of(spring.replace("X = 1", "X = { value = 1, range = [0, 9] }")).model.signed == {
+        "V"
+    }
+    assert not plan_of("variables.X = 1\nflows.X = -1").model.signed
 
 
 def test_a_start_or_a_threshold_below_zero_lifts_the_floor():

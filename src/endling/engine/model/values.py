@@ -127,10 +127,20 @@ def with_fixed_values(model: Model, places: Mapping[str, Entry]) -> Model:
                 raise places[label].error("a spline's start must come before its end.")
     negative = {label for label in model.variables if fixed.get(label, 0) < -WHOLE_TOLERANCE}
     negative |= _watched_below_zero(model)
-    # Bare flows that leave the positive orthant are no population, and are solved as written.
-    if not (model.extinct or model.noise or model.rated) and held_at_zero(model):
+    if _is_no_population(model):
         negative |= {label for label in model.flows if not _has_floor(model, label)}
     return dataclasses.replace(model, fixed=fixed, signed=(model.signed | negative) - model.counts)
+
+
+def _is_no_population(model: Model) -> bool:
+    """Bare flows in which one variable drives another below zero, as in an oscillator.
+
+    A steady harvest does not count: it would go on with nothing left, and is meant to stop.
+    """
+    if model.extinct or model.noise or model.rated:
+        return False
+    empty = model.scope(dict.fromkeys(model.variables, 0.0))
+    return any(not empty(model.flows[variable]) < 0 for variable in held_at_zero(model))
 
 
 def _has_floor(model: Model, variable: str) -> bool:
