@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from endling.engine.kernel import blocks, streams, xla
+from endling.engine.kernel import blocks, jumps, streams, xla
 from endling.engine.kernel.tile import Advanced, Inputs, Lanes, Tile, marked, where
 from endling.engine.lanes import FIRST_VARIABLE, Floats, Row, Status
 from endling.engine.model.definition import Model
@@ -113,8 +113,8 @@ def begin(model: Model, method: MethodModule, inputs: Inputs, shape: Shape, matr
     """Draw the parameters and starting values of the new lanes."""
     tile, lanes = unpack(model, inputs, shape, matrix)
     scope = tile.scope(None, step=jnp.full(tile.width, streams.START))
-    x = tile.hold(scope.many([name(label) for label in model.variables]))
-    drawn = tile.hold(scope.many([name(label) for label in model.parameters]))
+    x = tile.hold(jumps.drawn_together(scope, [name(label) for label in model.variables]))
+    drawn = tile.hold(jumps.drawn_together(scope, [name(label) for label in model.parameters]))
     counts, signed = tile.among(model.counts), tile.among(model.signed)
 
     def invalid(value: Array, count: Any, may_be_negative: Any) -> Any:

@@ -27,7 +27,9 @@ def rates_of(scope: LaneScope, events: Sequence[Event]) -> Blocks:
 
 def drawn_together(scope: LaneScope, exprs: Sequence[Expr]) -> Blocks:
     """As `scope.many`. A sampler of counts is slow to compile, so similar draws share one."""
-    samplers = sum(each.op in ("binomial", "poisson") for each in walk(*exprs))
+    unset = (e.label for e in exprs if e.op == "name" and not scope.given(e.label))
+    formulas = filter(None, map(scope.tile.model.formulas.get, unset))
+    samplers = sum(each.op in ("binomial", "poisson") for each in walk(*exprs, *formulas))
     if samplers < 3 or not 1 < len(exprs) <= blocks.FEW:
         return scope.many(exprs)
     (matrix,) = scope.many([*exprs, *[ZERO] * blocks.FEW])  # enough rows to be taken as a matrix
