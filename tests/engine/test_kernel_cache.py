@@ -15,7 +15,6 @@ DEATH = '[variables]\nN = 50\n[events.death]\nrate = "{}"\nchange = {{ N = -1 }}
 @pytest.fixture
 def folder(tmp_path):
     before = jax.config.jax_compilation_cache_dir
-    (tmp_path / "kernels").mkdir()
     jax.config.update("jax_compilation_cache_dir", str(tmp_path / "kernels"))
     yield tmp_path / "kernels"
     jax.config.update("jax_compilation_cache_dir", before)

@@ -40,8 +40,10 @@ def load(key: Hashable, device: Any, program: Callable[[], str]) -> Callable[...
 
 def _file(key: Hashable, device: Any) -> Path | None:
     folder = jax.config.values["jax_compilation_cache_dir"]
-    if not (folder and jax.config.values["jax_enable_compilation_cache"] and Path(folder).is_dir()):
+    if not (folder and jax.config.values["jax_enable_compilation_cache"]) or "://" in folder:
         return None
+    with contextlib.suppress(OSError):
+        Path(folder).mkdir(mode=0o700, parents=True, exist_ok=True)
     return Path(folder) / f"kernel-{_digest((key, device.id, _circumstances()), {})}"
 
 
