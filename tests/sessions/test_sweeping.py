@@ -69,10 +69,13 @@ def test_eradication_succeeds_more_often_with_more_effort():
 
 
 def test_one_sweep_shows_the_three_outcomes_on_the_islands():
-    points = report("sweep islands --vary b_1=0,3,8 --paths 20 --until 5 --seed 1")["points"]
+    points = report("sweep islands --vary b_1=0,3,8 --paths 20 --until 5 --seed 1 --save s")[
+        "points"
+    ]
     rates = [[p["exponents"][f"species_{j}"]["value"] for j in (1, 2)] for p in points]
     expected = [[0, -0.2], [0, 0], [-0.323, 0]]
     assert all(math.dist(a, b) < 0.01 for a, b in zip(rates, expected, strict=True))
+    assert "0.0000 ±0.0001  -0.2000 ±0.0001" in endling("sweep s").out
 
 
 def test_a_point_that_fails_is_named():

@@ -17,7 +17,7 @@ def number(value: float, digits: int = 4) -> str:
         return UNKNOWN
     if 10 ** (digits - 1) <= abs(value) < 1e6 or (abs(value) < 1e9 and value == int(value)):
         return f"{value + 0:,.0f}"
-    mantissa, _, exponent = f"{value:.{digits}g}".partition("e")
+    mantissa, _, exponent = f"{value:,.{digits}g}".partition("e")
     return f"{mantissa}e{int(exponent)}" if exponent else mantissa
 
 

@@ -1,6 +1,7 @@
 """`endling list` and `endling stop`."""
 
 import shlex
+import textwrap
 import time
 from typing import Annotated
 
@@ -16,7 +17,8 @@ SessionName = Annotated[
 
 
 def list_(json: Json = False, ascii: Ascii = False) -> None:
-    """List your running, paused and finished sessions, the newest first."""
+    """List your running, paused and finished sessions, the newest first, and the models."""
+    from endling.engine.model.catalogue import builtin_names
     from endling.sessions.listing import list_sessions
     from endling.sessions.results import strict
     from endling.tui import wording
@@ -28,10 +30,7 @@ def list_(json: Json = False, ascii: Ascii = False) -> None:
             {"session": each.target, "path": str(each.path), **{k: getattr(each, k) for k in keys}}
             for each in found
         ]
-        output.say_json({"sessions": strict(entries)})
-        return
-    if not found:
-        output.say("There are no sessions yet. Start one with: endling")
+        output.say_json({"sessions": strict(entries), "models": builtin_names()})
         return
     rows = [("session", "model", "status", "done", "paths", "extinct", "saved")]
     rows += [
@@ -46,7 +45,8 @@ def list_(json: Json = False, ascii: Ascii = False) -> None:
         )
         for each in found
     ]
-    output.say(*output.aligned(rows))
+    models = textwrap.wrap(f"Built-in models: {', '.join(builtin_names())}", break_on_hyphens=False)
+    output.say(*(output.aligned(rows) if found else ["There are no sessions yet."]), "", *models)
 
 
 def stop(session: SessionName) -> None:

@@ -89,6 +89,26 @@ def _caveats(result: Result) -> list[str]:
     return notes
 
 
+def _table(columns: Mapping[str, list[str]]) -> list[str]:
+    return [*aligned([list(columns), *zip(*columns.values(), strict=True)]), ""]
+
+
+def _exponent_columns(sweep: SweepResult) -> dict[str, list[str]]:
+    """All to the same decimal place, so that the zeros line up."""
+    found = {k: each for k, each in sweep.measures().items() if k.startswith("exponent_")}
+    known = [each for column in found.values() for each in column if each]
+    largest = max((abs(each.value) + each.half_width for each in known), default=0) or 1
+    places = max(3 - math.floor(math.log10(largest)), 0)
+
+    def cell(each: Estimate | None) -> str:
+        if each is None:
+            return wording.UNKNOWN
+        margin = math.ceil(each.half_width * 10**places) / 10**places
+        return f"{each.value: z.{places}f} ±{margin:.{places}f}"
+
+    return {f" {k.removeprefix('exponent_')}": list(map(cell, each)) for k, each in found.items()}
+
+
 def sweep_lines(sweep: SweepResult, plan: Plan) -> list[str]:
     until, measures = plan.settings.until, sweep.measures()
     columns: dict[str, list[str]] = {
@@ -112,17 +132,19 @@ def sweep_lines(sweep: SweepResult, plan: Plan) -> list[str]:
             add("mean time", "log10_mean_time", duration)
         else:
             add("median time", "log10_median_time", duration)
-    exponents = [key for key in measures if key.startswith("exponent_")]
     finals = [f"final_{label}" for label in plan.model.variables if f"final_{label}" in measures]
-    for key in exponents or (finals[:3] if len(columns) == len(sweep.axes) else []):
+    for key in finals[:3] if len(columns) == len(sweep.axes) else ():
         add(key.replace("_", " ", 1), key, number)
     done = sum(point.finished for point in sweep.points)
     lines = [
         _heading(plan, f"{done:,} of {len(sweep.points):,} points finished"),
         "",
-        *aligned([list(columns), *zip(*columns.values(), strict=True)]),
-        "",
+        *_table(columns),
     ]
+    if exponents := _exponent_columns(sweep):
+        varied = {axis.name: columns[axis.name] for axis in sweep.axes}
+        lines += ["Lyapunov exponents: below 0 a group dies out, and at 0 it persists."]
+        lines += _table(varied | exponents)
     if sweep.V:
         lines.append(f"V = {estimate(sweep.V)}  {_exactly(sweep.exact_V, number)}".rstrip())
     return [*lines, *sweep.notes, *[_INTERVALS] * (not plan.deterministic)]
