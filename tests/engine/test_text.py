@@ -1,7 +1,8 @@
 import pytest
 
-from endling.engine.text import MAX_TOML_BYTES, parse_toml, printable, read_toml
+from endling.engine.text import MAX_TOML_BYTES, parse_toml, printable
 from endling.errors import InputError
+from endling.sessions.targets import read_table
 
 TEXT = 'about = """Café\nµ"""\n[parameters]\n"año" = 1\n'
 
@@ -12,7 +13,7 @@ TEXT = 'about = """Café\nµ"""\n[parameters]\n"año" = 1\n'
 )
 def test_encodings_and_line_ends_change_nothing(tmp_path, encoding, end):
     (tmp_path / "m.toml").write_bytes(TEXT.replace("\n", end).encode(encoding))
-    assert read_toml(tmp_path / "m.toml") == {"about": "Café\nµ", "parameters": {"año": 1}}
+    assert read_table(tmp_path / "m.toml") == {"about": "Café\nµ", "parameters": {"año": 1}}
 
 
 @pytest.mark.parametrize(
@@ -23,13 +24,13 @@ def test_encodings_and_line_ends_change_nothing(tmp_path, encoding, end):
 def test_a_file_that_is_no_model_is_refused(tmp_path, data, words):
     (tmp_path / "m.toml").write_bytes(data)
     with pytest.raises(InputError, match=words):
-        read_toml(tmp_path / "m.toml")
+        read_table(tmp_path / "m.toml")
 
 
 def test_a_missing_file_or_a_folder_is_refused(tmp_path):
     for path in (tmp_path / "absent.toml", tmp_path):
         with pytest.raises(InputError, match="Check the path"):
-            read_toml(path)
+            read_table(path)
 
 
 def test_a_greek_key_needs_no_quotes():

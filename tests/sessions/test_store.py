@@ -150,6 +150,20 @@ def test_a_full_disk_leaves_the_last_save_whole_and_still_gives_the_answer(monke
     assert sorted(os.listdir()) == ["s.npz", "s.toml"]  # noqa: PTH208
 
 
+def test_work_that_its_own_disk_cannot_take_is_kept_unnamed(monkeypatch):
+    saved()
+    savez = np.savez
+
+    def full_here(file, **arrays):
+        if Path(file.name).parent == Path.cwd():
+            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+        savez(file, **arrays)
+
+    monkeypatch.setattr(np, "savez", full_here)
+    kept = endling("run s --paths 900", status=1).err.rpartition("kept as ")[2].rstrip(".\n")
+    assert tomllib.loads(Path(kept).read_text())["result"]["counted"] == 900
+
+
 def test_going_on_with_another_kind_of_device_is_said_and_recorded():
     saved("--paths 9000 --for 0")
     table = tomllib.loads(TOML.read_text())

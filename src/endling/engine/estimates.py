@@ -1,4 +1,4 @@
-"""Estimates with 95% intervals. They cover Monte Carlo error, not doubt about the parameters."""
+"""Estimates with 95% intervals for Monte Carlo error."""
 
 import math
 from dataclasses import dataclass

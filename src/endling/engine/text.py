@@ -89,10 +89,6 @@ def parse_toml(text: str, origin: str) -> Table:
         ) from None
 
 
-def read_toml(path: Path) -> Table:
-    return parse_toml(read_text(path, MAX_TOML_BYTES), str(path))
-
-
 def printable(text: str) -> str:
     """The text with escape codes and other control characters spelled out, line ends kept."""
     return "".join(c if c.isprintable() or c == "\n" else ascii(c)[1:-1] for c in text)

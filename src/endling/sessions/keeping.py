@@ -106,6 +106,16 @@ class Keeper:
                     self._warn(self.error)
         return Saved(str(self.path) if self.path else None, self.error)
 
+    def save_for_good(self, status: str) -> Saved:
+        """The last chance. If the session's own disk is full, the user's folder may not be."""
+        failed = self.save(status)
+        if failed.error and self.store.is_home(self.work.session):
+            self.store.give_up_home()
+            rescued = self.save(status)
+            kept = f" The work is kept as {rescued.path}." if rescued.path else ""
+            self.error = failed.error + kept * (not rescued.error)
+        return Saved(failed.path, self.error)
+
     def obey(self, request: Save, status: str) -> Saved:
         if request.path is None:
             return self.save(status)

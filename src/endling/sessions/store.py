@@ -252,6 +252,11 @@ class Store:
                 self._warn(f"The earlier results are kept as {kept.with_suffix('.toml').name}.")
             beside.rename(kept)
 
+    def give_up_home(self) -> None:
+        if self._home:
+            self._home.release()
+        self._home = None
+
     def discard_unnamed(self) -> None:
         """The work has just been given a name, so the sitting's unnamed copy of it can go."""
         if self._spare and self._home and self._home.session.continues(self._spare.session):

@@ -1,4 +1,4 @@
-"""Opening a TARGET: a built-in model, a model file, an SBML file or a saved session."""
+"""Finding what a TARGET names, reading it, and applying the options to it."""
 
 import dataclasses
 from collections.abc import Iterable, Mapping

@@ -119,7 +119,7 @@ class Worker:
             self.stopped = True
             if not self.work.finished and not self.failure:
                 self.keeper.touch()
-            saved = self.keeper.save(self._status)
+            saved = self.keeper.save_for_good(self._status)
             self._show(None)
             self.viewers.tell(saved)
 

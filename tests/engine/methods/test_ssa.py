@@ -25,35 +25,15 @@ SMALL = [
     (1.0, 10, 10, [0.0025488473, 0.28812154, 0.86719038, 0.99975522]),
 ]
 
-ALLEE = """
-name = "allee"
+HERD = """
 extinct = "N <= 0"
-size = "K"
-[parameters]
-K = 50
-r = { value = 1.5, range = [0, 5], about = "births per head" }
-d = "uniform(0.4, 0.6)"
-storms = 0.01
-[variables]
-N = "K / 2"
-[define]
-x = "N / K"
-[events.birth]
-rate = "r * N * N / (N + 5)"
-change = { N = 1 }
-[events.death]
-rate = "d * N * (1 + x)"
-change = { N = -1 }
-[events.storm]
-rate = "storms"
-set = { N = "binomial(N, 0.5)" }
-[events.restock]
-when = "t >= 25"
-set = { N = "N + 10" }
-[run]
-until = 100
-[presets.tiny]
-K = 10
+parameters = { K = 50, storms = 0.01, mortality = "uniform(0.4, 0.6)" }
+variables.N = "floor(0.5 * K)"
+define.x = "N / K"
+events.calving = { rate = "1.5 * N * (1 - 5 / (N + 5))", change = { N = 1 } }
+events.crowding = { rate = "mortality * (N + N * x)", change = { N = -1 } }
+events.blizzard = { rate = "storms", set = { N = "binomial(N, 1 / 2)" } }
+events.release = { when = "t >= 25", set = { N = "N + 10" } }
 """
 
 
@@ -238,7 +218,7 @@ def test_awkward_names_are_ordinary():
     assert_mean(summary, "S", 5)
 
 
-def allee_law(K, storms, top):
+def herd_law(K, storms, top):
     """The law of N at time 40 from the master equation, averaged over the drawn death rate."""
     n = np.arange(top + 1.0)
     halved = stats.binom.pmf(n, n[:, None], 0.5) - np.eye(top + 1)
@@ -254,13 +234,13 @@ def allee_law(K, storms, top):
 
 @pytest.mark.parametrize(("K", "storms"), [(50, 0.01), (10, 0.2)])
 def test_draws_storms_and_restocking_together_follow_the_master_equation(K, storms):
-    summary = summary_of(ALLEE, {"K": K, "storms": storms}, until=40, points=5, paths=2500)
-    law = allee_law(K, storms, 5 * K + 30)
+    summary = summary_of(HERD, {"K": K, "storms": storms}, until=40, points=5, paths=2500)
+    law = herd_law(K, storms, 5 * K + 30)
     assert_share(summary.p_extinct.value, law[0], 2500)
     assert_mean(summary, "x", law @ np.arange(len(law)) / K)
 
 
 def test_the_diffusion_of_such_a_model_thins_a_count_that_is_not_whole():
-    summary = summary_of(ALLEE, {"storms": 0.2}, method="diffusion", until=40, dt=0.01, paths=1000)
-    law = allee_law(50, 0.2, 280)
+    summary = summary_of(HERD, {"storms": 0.2}, method="diffusion", until=40, dt=0.01, paths=1000)
+    law = herd_law(50, 0.2, 280)
     assert_mean(summary, "N", law @ np.arange(len(law)), bias=0.02)

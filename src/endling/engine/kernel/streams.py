@@ -29,7 +29,7 @@ START = np.uint64(2**53 - 1)  # the step at which parameters and starting values
 def threefry(key: tuple[Any, Any], block: Any, first: int = 0, last: int = 20) -> Any:
     """Rounds `first` to `last` of Threefry-2x32, on two words packed as a uint64.
 
-    It is written out so that it fuses: JAX's own lowers to a loop on the CPU.
+    The rounds are unrolled, because XLA cannot fuse the loop in JAX's version with its users.
     """
     keys = (key[0], key[1], key[0] ^ key[1] ^ _PARITY)
     a, b = block.astype(np.uint32), (block >> np.uint64(32)).astype(np.uint32)

@@ -120,8 +120,8 @@ def _help(app: "Endling") -> Dialog:
 
 _GUIDE = (
     "Up and down choose a row, and shift makes a nudge ten times as long. Page down scrolls a "
-    "long tab. Figures in brackets are 95% intervals. They cover Monte Carlo error, not doubt "
-    "about the parameters."
+    "long tab. Figures in brackets are 95% intervals. They are for Monte Carlo error, and "
+    "leave out any doubt about the parameters."
 )
 
 GROUPS = {

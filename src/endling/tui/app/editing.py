@@ -97,7 +97,7 @@ class Editor:
         return path
 
     def check(self) -> None:
-        """Reload if the file has changed. An error leaves the last good model running."""
+        """Reload if the file has changed. A faulty file is reported, and changes nothing."""
         stamp, sitting = self._stamp(), self._app.sitting
         if self._path is None or stamp in (None, self._seen) or not sitting.alive:
             return

@@ -63,11 +63,12 @@ def _root(
     """When does this population die out?
 
     With no command, `endling [TARGET] [options]` opens the app: see `endling app --help`.
-    TARGET is a built-in model's name, a model file, an SBML file or a saved session.
+    TARGET names a built-in model (see `endling list`), or a model, SBML or session file.
 
-    Intervals are 95%. They cover Monte Carlo error, not doubt about the parameters.
+    Intervals are 95%, for Monte Carlo error. They leave out any doubt about the parameters.
 
-    Exit status: 0 done or paused, 1 the run failed, 2 bad input, 130 interrupted (after saving).
+    It exits with 0 when finished or paused, 1 if the run fails, 2 for bad input, and 130 once
+    it has saved after an interrupt.
     """
 
 

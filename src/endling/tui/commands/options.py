@@ -32,7 +32,7 @@ def _complete_target(incomplete: str) -> list[str]:
 
 _TARGET = typer.Argument(
     metavar="TARGET",
-    help="A built-in model's name, a model file, an SBML file or a saved session.",
+    help="The name of a built-in model, or a model, SBML or session file.",
     autocompletion=_complete_target,
     show_default=False,
 )

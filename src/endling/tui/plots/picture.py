@@ -7,7 +7,6 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
 from rich.cells import cell_len, set_cell_size
-from rich.text import Text
 
 from endling.engine.text import printable
 
@@ -140,14 +139,3 @@ def notice(text: str, frame: Frame, ink: str = "dim") -> Picture:
 
 def plain(picture: Picture) -> str:
     return "\n".join("".join(text for text, _ in line).rstrip() for line in picture)
-
-
-def coloured(picture: Picture) -> Text:
-    """For printing outside the app."""
-    lines = (
-        Text.assemble(
-            *((text, " ".join(map(ANSI_INKS.__getitem__, ink.split()))) for text, ink in line)
-        )
-        for line in picture
-    )
-    return Text("\n", no_wrap=True, overflow="crop").join(lines)
