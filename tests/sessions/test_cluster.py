@@ -1,3 +1,4 @@
+import itertools
 import os
 import signal
 import socket
@@ -5,7 +6,7 @@ import threading
 from pathlib import Path
 
 import pytest
-from commanding import endling, times, until
+from commanding import endling, started, times, until
 
 from endling.errors import RunError
 from endling.sessions import cluster
@@ -24,23 +25,28 @@ def test_a_cluster_gives_one_machines_paths_even_when_a_worker_is_killed_halfway
         distributed.Client(local, set_as_default=False) as client,
     ):
         victim, pid = next(iter(client.run(os.getpid).items()))
-        send, returned, killed = cluster.ClusterStream._send, [], []
-        monkeypatch.setattr(
-            cluster.ClusterStream, "_send", lambda *given: (send(*given), returned.append(1))[0]
-        )
+        send, count, killed = cluster.ClusterStream._send, itertools.count(1), []
 
-        def kill():
-            until(lambda: len(returned) >= 3 and client.processing()[victim])
+        def kill_once_it_holds_a_job():
+            killed.append(until(lambda: client.processing()[victim]))
             os.kill(pid, signal.SIGKILL)
-            killed.append(len(returned))
 
-        killer = threading.Thread(target=kill)
-        killer.start()
+        killer = threading.Thread(target=kill_once_it_holds_a_job)
+
+        def sending(*given):
+            if next(count) == 7:  # frozen, it can finish no job, so the run must wait for the kill
+                os.kill(pid, signal.SIGSTOP)
+                killer.start()
+            return send(*given)
+
+        monkeypatch.setattr(cluster.ClusterStream, "_send", sending)
         assert times(f"{run} --scheduler {local.scheduler_address} --save s") == expected[0]
         killer.join()
-        assert killed[0] < len(returned)
+        assert killed
         assert 'device = "cluster' in Path("s.toml").read_text()
-        assert times(f"{sweep} --scheduler {local.scheduler_address}") == expected[1]
+        with started(f"{sweep} --scheduler {local.scheduler_address} --times t.csv") as process:
+            assert "3 of 3 points" in process.communicate()[0]
+        assert Path("t.csv").read_bytes() == expected[1]
 
 
 def test_an_unreachable_scheduler_is_a_clear_error(monkeypatch):

@@ -5,7 +5,6 @@ import importlib.metadata
 import math
 import platform
 import re
-import sys
 import time
 from collections.abc import Sequence
 from pathlib import Path
@@ -23,9 +22,8 @@ _SETTLING_SECONDS = 1.0  # a run of nudges is saved once
 
 
 def made_with(device: str) -> Table:
-    libraries = {name: sys.modules[name].__version__ for name in ("jax", "numpy")}
-    own = {"endling": importlib.metadata.version("endling"), "python": platform.python_version()}
-    return own | libraries | {"device": device}
+    versions = {name: importlib.metadata.version(name) for name in ("endling", "jax", "numpy")}
+    return versions | {"python": platform.python_version(), "device": device}
 
 
 def _arithmetic(record: Table) -> tuple[str, str]:
