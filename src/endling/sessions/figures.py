@@ -26,7 +26,9 @@ _STYLE = {
     "axes.spines.right": False,
     "axes.spines.top": False,
     "font.size": 9,
+    "legend.columnspacing": 1,
     "legend.fontsize": 8,
+    "legend.handlelength": 1.5,
     "legend.frameon": False,
     "pdf.fonttype": 42,
     "text.parse_math": False,  # a name may hold a dollar sign
@@ -102,8 +104,8 @@ def _draw_paths(axes: Axes, result: Result, label: str, fit: Fit | None) -> None
         axes.plot(grid, summary.mean[row], label="ODE")
     else:
         for number, path in enumerate(summary.samples[row]):
-            axes.plot(grid, path, color="0.7", linewidth=0.6, label="sample paths" * (number == 0))
-        _with_band(axes, grid, summary.band[[1, 0, 2], row].T, "median, and 90% of paths")
+            axes.plot(grid, path, color="0.7", linewidth=0.6, label="paths" * (number == 0))
+        _with_band(axes, grid, summary.band[[1, 0, 2], row].T, "median, 5% to 95%")
         axes.plot(grid, summary.mean[row], "--", label="mean")
     if fit and label in fit.observations.values:
         if fit.loss_kind != "growth":

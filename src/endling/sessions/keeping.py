@@ -53,7 +53,7 @@ class Keeper:
             (device, jax), (new_device, new_jax) = _arithmetic(before), _arithmetic(now)
             self._warn(
                 f"This session was begun on {device} with JAX {jax}, and goes on on {new_device} "
-                f"with JAX {new_jax}. Its statistics hold, but its paths are not bit for bit "
+                f"with JAX {new_jax}. Its statistics hold, but its paths may not be bit for bit "
                 "those of a run on either alone."
             )
             earlier = [*earlier, {key: each for key, each in before.items() if key != "earlier"}]

@@ -14,7 +14,7 @@ from endling.tui.commands.output import aligned
 from endling.tui.wording import duration, estimate, number, percent
 
 _MOST_OUTPUTS = 12
-_INTERVALS = "Brackets are 95% intervals for Monte Carlo error, not for doubt about the parameters."
+_INTERVALS = "Brackets: 95% intervals for Monte Carlo error, with parameters taken as known."
 
 
 def _exactly(value: float | None, show: Callable[..., str]) -> str:
@@ -68,8 +68,8 @@ def run_lines(
         rows.append((f"largest gap of {label} to the ODE", estimate((gaps or {})[label]), ""))
     return [
         _heading(plan, result.device),
-        f"{result.status}: {summary.paths:,} path{'s' * (summary.paths > 1)} ({outcomes}) "
-        f"in {wording.wait(result.seconds)}, {wording.rate(rate, METHODS[plan.method].unit)}",
+        f"{result.status}: {summary.paths:,} path{'s' * (summary.paths > 1)} ({outcomes})",
+        f"{wording.wait(result.seconds)} at {wording.rate(rate, METHODS[plan.method].unit)}",
         "",
         *aligned(rows),
         "",
