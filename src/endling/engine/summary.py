@@ -99,7 +99,7 @@ def summarise(tally: Tally) -> Summary:
         exploded=outcomes[Status.EXPLODED],
         counted=counted,
         events=tally.total_events(),
-        progress=tally.progress(sum(outcomes[Status.EXTINCT :])),
+        progress=tally.progress(),
         p_extinct=risk,
         log10_mean_time=mean_time,
         log10_median_time=median_time,

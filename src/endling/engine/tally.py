@@ -195,8 +195,9 @@ class Tally:
     def total_events(self) -> int:
         return int(sum(self.events.values()) + sum(map(self._events_of, self._open)))
 
-    def progress(self, finished: int) -> float:
+    def progress(self) -> float:
         """The share of the work done, with paths in flight counted by how far they have got."""
+        finished = np.count_nonzero(self.record["outcome"][: self.issued])
         going = self._lanes[Row.STATUS] == Status.RUNNING
         partly = self._lanes[Row.CURSOR, going].sum() / (len(self.grid) + 1) if self._open else 0
         return float((finished + partly) / self.paths)

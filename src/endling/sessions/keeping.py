@@ -1,6 +1,7 @@
 """When a session is saved, and the record of what computed it."""
 
 import contextlib
+import functools
 import importlib.metadata
 import math
 import platform
@@ -21,9 +22,14 @@ AUTOSAVE_SECONDS = 15.0
 _SETTLING_SECONDS = 1.0  # a run of nudges is saved once
 
 
+@functools.cache
+def _versions() -> Table:
+    packages = {name: importlib.metadata.version(name) for name in ("endling", "jax", "numpy")}
+    return packages | {"python": platform.python_version()}
+
+
 def made_with(device: str) -> Table:
-    versions = {name: importlib.metadata.version(name) for name in ("endling", "jax", "numpy")}
-    return versions | {"python": platform.python_version(), "device": device}
+    return _versions() | {"device": device}
 
 
 def _arithmetic(record: Table) -> tuple[str, str]:
@@ -52,7 +58,7 @@ class Keeper:
         if _arithmetic(before) != _arithmetic(now):
             (device, jax), (new_device, new_jax) = _arithmetic(before), _arithmetic(now)
             self._warn(
-                f"This session was begun on {device} with JAX {jax}, and goes on on {new_device} "
+                f"This session was begun on {device} with JAX {jax}, and continues on {new_device} "
                 f"with JAX {new_jax}. Its statistics hold, but its paths may not be bit for bit "
                 "those of a run on either alone."
             )

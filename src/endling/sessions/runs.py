@@ -80,6 +80,10 @@ class Run:
     def finished(self) -> bool:
         return bool(self._result) or (self.started and self.ensemble.finished)
 
+    @property
+    def progress(self) -> float:
+        return self._result.summary.progress if self._result else self.ensemble.tally.progress()
+
     @cached_property
     def exact(self) -> Exact | None:
         if why_no_chain(self.plan.model):

@@ -59,7 +59,7 @@ class Sweeping:
 
     def progress(self) -> float:
         window = [run for run in self.active() if run.started]
-        paths = len(self.runs) - len(self._left) + sum(r.result().summary.progress for r in window)
+        paths = len(self.runs) - len(self._left) + sum(run.progress for run in window)
         if not self.sweep.exponents:
             return paths / len(self.runs)
         return (paths + sum(run.exponents is not None for run in self.runs)) / (2 * len(self.runs))

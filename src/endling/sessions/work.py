@@ -122,9 +122,9 @@ class Work:
 
     def progress(self) -> float:
         if self.sweeping is None:
-            return self.main.result().summary.progress
+            return self.main.progress
         points = len(self.sweeping.runs)
-        own = [] if self.sweep_alone else [self.main.result().summary.progress]
+        own = [] if self.sweep_alone else [self.main.progress]
         return (self.sweeping.progress() * points + sum(own)) / (points + len(own))
 
     @property
