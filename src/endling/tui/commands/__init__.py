@@ -14,7 +14,7 @@ from typing import Annotated
 import typer
 
 from endling.errors import EndlingError, InputError
-from endling.tui.commands import app, bench, doctor, fit, models, output, run, sessions
+from endling.tui.commands import app, bench, doctor, export, fit, models, output, run, sessions
 from endling.tui.commands.options import flattened
 
 COMMANDS: dict[str, Callable[..., None]] = {
@@ -24,7 +24,7 @@ COMMANDS: dict[str, Callable[..., None]] = {
     "sweep": run.sweep,
     "fit": fit.fit,
     "markets": fit.markets,
-    "export": sessions.export,
+    "export": export.export,
     "list": sessions.list_,
     "stop": sessions.stop,
     "new": models.new,

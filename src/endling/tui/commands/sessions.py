@@ -1,16 +1,14 @@
-"""`endling list`, `endling stop` and `endling export`: for sessions that exist."""
+"""`endling list` and `endling stop`: for sessions that exist."""
 
 import shlex
 import textwrap
 import time
-from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from endling.sessions.options import Help
 from endling.tui.commands import output
-from endling.tui.commands.options import Ascii, Json, Losses, LossTimes, Times
+from endling.tui.commands.options import Ascii, Json
 
 SessionName = Annotated[
     str, typer.Argument(metavar="SESSION", help="A session's file, or its name in `endling list`.")
@@ -73,25 +71,3 @@ def stop(session: SessionName) -> None:
         output.say(f"Saved and stopped. Carry on with: endling {shlex.quote(session)}")
     else:
         output.say(f"{session} is not running.")
-
-
-def export(
-    session: SessionName,
-    times: Times = None,
-    summary: Annotated[
-        Path | None, Help("FILE.csv", "Write the statistics as a tidy table.")
-    ] = None,
-    plot: Annotated[Path | None, Help("FILE.png", "Draw a figure: .png, .svg or .pdf.")] = None,
-    losses: Losses = None,
-    loss_times: LossTimes = None,
-    what: Annotated[
-        str | None, Help("PART", "run, sweep or fit, where the session has several.")
-    ] = None,
-) -> None:
-    """Write a session's results as tidy CSV, or as a figure."""
-    from endling.sessions.export import files
-    from endling.sessions.storage.targets import locate_session
-
-    wanted = times, summary, plot, losses, loss_times
-    written = files.export(locate_session(session), what, output.warn, *wanted)
-    output.say(*(f"Wrote {each}" for each in written))
