@@ -4,6 +4,7 @@ The drift and variance come from the regression of Dennis, Munholland and Scott 
 even gaps gives the mean and the sample variance of the log growth.
 """
 
+import dataclasses
 import math
 from collections.abc import Sequence
 
@@ -224,7 +225,7 @@ def fit_growth(
         values={**values, variable: start},
         loss=loss,
         loss_kind="growth",
-        observations=Observations(data.times - times[-1], data.values, data.source, label),
+        observations=dataclasses.replace(data, times=data.times - times[-1], time_label=label),
         curve_times=curve_times,
         curves={variable: start * np.exp(fitted[0, 0] * curve_times)},
         warnings=tuple(warnings),

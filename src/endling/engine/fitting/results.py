@@ -11,6 +11,15 @@ from endling.engine.common.text import Table
 LOSSES = ("squares", "log", "likelihood")
 
 
+@dataclass(frozen=True)
+class Calendar:
+    """The table's own time at its first row, which no shift of the model's clock changes."""
+
+    heading: str  # of the column of times
+    first: float | str  # a number, or a date as ISO 8601 has it
+    unit: str = ""  # the model's, for dates and seasons. Other numbers are in that unit already
+
+
 @dataclass(frozen=True, eq=False)
 class Observations:
     """Values of a model's outputs, on the model's clock. Times are in order and may repeat.
@@ -26,6 +35,7 @@ class Observations:
     # Parameters that a column gives, with no gaps. A row's value holds since the row before.
     inputs: dict[str, Floats] = field(default_factory=dict)
     lines: tuple[int, ...] = ()  # of each row in the file, where a fit may have to name one
+    calendar: Calendar | None = None
 
     def place(self, row: int) -> str:
         """Where a row is, for a message."""

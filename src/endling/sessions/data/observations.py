@@ -111,6 +111,7 @@ def read_observations(
             for label, each in given.items()
         },
         lines=tuple(row.line for row in sheet.rows) if likelihood else (),
+        calendar=times.calendar,
     )
     return Reading(data, tuple(dict.fromkeys(warnings)), tuple(notes), sheet, columns)
 

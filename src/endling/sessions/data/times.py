@@ -10,6 +10,7 @@ from datetime import datetime, timedelta
 import numpy as np
 
 from endling.engine.common.numbers import Floats
+from endling.engine.fitting.results import Calendar
 from endling.errors import InputError, suggest
 from endling.sessions.data.cells import (
     CLOCK,
@@ -46,6 +47,7 @@ class Times:
     elapsed: Floats  # for each of them, since the earliest
     label: str
     positions: Floats  # for every row of the table, on any even scale; NaN if it was not read
+    calendar: Calendar
 
 
 def time_column(sheet: Sheet, label: str | None, taken: Collection[int] = ()) -> int:
@@ -124,7 +126,37 @@ def read_times(
     positions[rows] = times
     label = name + (f" since {origin:.10g}" if origin else "")
     chosen = np.array(rows, int)[inside].tolist()
-    return Times(chosen, scale * (times[inside] - origin), label, positions)
+    calendar = Calendar("year", float(origin), name) if seasons else Calendar(name, float(origin))
+    return Times(chosen, scale * (times[inside] - origin), label, positions, calendar)
+
+
+def calendar_from(label: str, times: Floats) -> Calendar:
+    """For a fit that was saved with only the `Times.label` that it was read with."""
+    name, _, first = label.rpartition(" since ")
+    if name in UNITS and re.fullmatch(r"\d{4}-\d\d-\d\d.*", first):
+        return Calendar("date", first, name)
+    if not (name and re.fullmatch(r"-?[\d.]+(e[-+]\d+)?", first)):
+        return Calendar(label, 0.0)
+    years = (times - times[0]) * UNITS.get(name, math.nan) / UNITS["years"]
+    seasons = is_year(first) and np.allclose(years, years.round(), 0)
+    return Calendar("year", float(first), name) if seasons else Calendar(name, float(first))
+
+
+def unit_of(heading: str) -> str:
+    """The one that a column's name mentions, if any."""
+    named = [unit for unit in UNITS if mentions(heading, frozenset({unit.removesuffix("s")}))]
+    named = named or ["years"] * mentions(heading, YEARS)
+    return named[0] if len(named) == 1 else ""
+
+
+def counts_years(heading: str, first: float) -> bool:
+    """Whether a column of numbers that starts so holds years of the calendar."""
+    unit = unit_of(heading)
+    return first >= 1000 if unit == "years" else not unit and is_year(f"{first:.0f}")
+
+
+def iso_date(date: datetime) -> str:
+    return date.isoformat(" ").removesuffix(" 00:00:00")
 
 
 def day_numbers(dates: list[datetime | None]) -> Floats:
@@ -153,9 +185,11 @@ def _dated(
     inside = {k: date for k in rows if (date := dates[k]) and first <= date <= last}
     used = list(inside.values()) or [first]
     unit = unit_named(selection.unit or usual_unit)
-    start = min(used).isoformat(" ").removesuffix(" 00:00:00")
+    start = iso_date(min(used))
     label = f"{unit} since {start}"
-    return Times(list(inside), elapsed(used, unit), label, day_numbers(dates))
+    return Times(
+        list(inside), elapsed(used, unit), label, day_numbers(dates), Calendar("date", start, unit)
+    )
 
 
 def _bound(text: str | None, default: float, times: Floats, short: bool) -> float:
