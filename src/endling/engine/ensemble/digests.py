@@ -6,8 +6,8 @@ millions of paths is quick, and does not depend on when the earlier ones were ma
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -32,6 +32,15 @@ def _spread(values: Floats) -> tuple[float, float]:
         return float(total), float(np.square(values - total / len(values)).sum())
 
 
+def extremes(record: NDArray[Any], sign: int) -> Floats:
+    """Each path's least value of the population times this sign."""
+    return np.asarray(sign * record["low" if sign > 0 else "peak"])
+
+
+def _are_whole(values: Floats) -> bool:
+    return bool((values == np.rint(values)).all())
+
+
 @dataclass(frozen=True)
 class Digest:
     paths: int
@@ -41,21 +50,38 @@ class Digest:
     whole: bool  # whether those are all whole numbers
     lows: tuple[float, float]  # the `_spread`
     times: tuple[float, float]  # the same as shares of the longest, if every path died
+    whole_times: bool  # of extinction
+    whole_extremes: bool
+    least: float
+    record: NDArray[Any]  # a view, which takes no memory
+    _spared: dict[int, Floats] = field(default_factory=dict)
 
     @classmethod
     def of(cls, record: NDArray[Any], logarithmic: bool) -> "Digest":
         outcome, finals = record["outcome"].copy(), np.sort(record["final"])
-        logs = log10_times(record["time"].copy()[outcome == Status.EXTINCT.value], logarithmic)
+        times, lows = record["time"].copy()[outcome == Status.EXTINCT.value], record["low"].copy()
+        logs = log10_times(times, logarithmic)
         timed = len(logs) == len(record) and np.isfinite(top := logs.max())
         return cls(
             paths=len(record),
             exploded=int(np.count_nonzero(outcome == Status.EXPLODED.value)),
             logs=np.sort(logs),
             finals=finals,
-            whole=bool((finals == np.rint(finals)).all()),
-            lows=_spread(record["low"].copy()),
+            whole=_are_whole(finals),
+            lows=_spread(lows),
             times=_spread(10 ** (logs - top)) if timed else (0.0, 0.0),
+            whole_times=not logarithmic and _are_whole(times),
+            whole_extremes=_are_whole(lows) and _are_whole(record["peak"].copy()),
+            least=float(lows.min(initial=np.inf)),
+            record=record,
         )
+
+    def spared(self, sign: int) -> Floats:
+        """The `extremes` of the paths that did not die, sorted."""
+        if sign not in self._spared:
+            alive = self.record["outcome"] != Status.EXTINCT.value
+            self._spared[sign] = np.sort(extremes(self.record, sign)[alive])
+        return self._spared[sign]
 
 
 def _mean(digests: Sequence[Digest], totals: Floats, squares: Floats) -> Estimate | None:
@@ -99,7 +125,12 @@ def log10_median_time(digests: Sequence[Digest]) -> Estimate | None:
     return estimates.median_at(near, [rank - sum(firsts) for rank in ranks])
 
 
-def binned(parts: Sequence[Floats], edges: Floats) -> Floats:
-    """How many of these sorted values each bin has. The first and last take all beyond them."""
-    below = np.sum([part.searchsorted(edges[1:-1]) for part in parts], axis=0)
+def binned(
+    parts: Sequence[Floats], edges: Floats, side: Literal["left", "right"] = "left"
+) -> Floats:
+    """How many of these sorted values each bin has, with its edge on this `side`.
+
+    The first and last take all beyond them.
+    """
+    below = np.sum([part.searchsorted(edges[1:-1], side) for part in parts], axis=0)
     return np.array(np.diff(below, prepend=0, append=sum(map(len, parts))), float)

@@ -5,15 +5,18 @@ shares are too far apart. The law of the risks themselves is found by the EM alg
 mixture of binomials, and then narrowed to the variance that is left once the noise's is taken off.
 """
 
+import dataclasses
 import math
 import weakref
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from endling.engine.common.estimates import Estimate, student
 from endling.engine.common.numbers import Floats, Ints
 from endling.engine.common.text import Table
+from endling.engine.ensemble.digests import extremes
 from endling.engine.ensemble.tally import Tally
 from endling.engine.kernel.lanes import Status
 from endling.engine.model.doubt import row_of, states_read
@@ -23,7 +26,8 @@ FEWEST_PATHS, FEWEST_SETS = 4, 20  # with fewer a set, or fewer sets, there is n
 ENOUGH_PATHS = 50  # a set, below which the ends of a range are rough
 
 _MOST_PATHS = 2**22
-_MOST_TIMES = 51  # between which the curve is interpolated
+_MOST_POINTS = 51  # between which a curve is interpolated
+_CURVES = ("risks", "by_threshold")
 _LEVELS, _ROUNDS = 96, 200
 _LEAST_GAIN = 0.3  # in the log-likelihood, for a round
 
@@ -41,21 +45,24 @@ class RiskRange:
     rough: str  # "paths", "states" or "sets", if too few for the ends to be trusted
     # The half-width that a finite sample of sets adds to the mean risk. No paths can narrow it.
     sample_error: float | None
+    by_threshold: Floats | None = None  # as `risks`, for each level of the summary's own
 
     def figures(self) -> Table:
         """As the JSON has them."""
-        return {key: each for key, each in vars(self).items() if key != "risks"}
+        return {key: each for key, each in vars(self).items() if key not in _CURVES}
 
     def at(self, row: int) -> Estimate | None:
         """At one time of the grid."""
         return Estimate(*self.risks[row].tolist()) if self.p_extinct else None
 
 
-_latest: weakref.WeakKeyDictionary[Tally, tuple[int, RiskRange]] = weakref.WeakKeyDictionary()
+_latest: weakref.WeakKeyDictionary[Tally, tuple[object, Floats, RiskRange]] = (
+    weakref.WeakKeyDictionary()
+)
 
 
-def risk_range(tally: Tally, counted: int) -> RiskRange | None:
-    """Of the first so many paths, which must all have finished.
+def risk_range(tally: Tally, counted: int, sign: int, levels: Floats) -> RiskRange | None:
+    """Of the first so many paths, which must all have finished. See `thresholds` for the levels.
 
     While a run goes on, it is found again only once the run has doubled.
     """
@@ -64,12 +71,25 @@ def risk_range(tally: Tally, counted: int) -> RiskRange | None:
         return None
     paths = counted if counted == tally.paths else 1 << counted.bit_length() >> 1
     paths = min(paths, _MOST_PATHS)
-    if tally not in _latest or _latest[tally][0] != paths:
-        _latest[tally] = paths, _found(tally, paths)
-    return _latest[tally][1]
+    # So that a finished run's figures do not depend on when they were last asked for.
+    made = paths, counted == tally.paths
+    if tally not in _latest or _latest[tally][0] != made:
+        _latest[tally] = made, levels, _found(tally, paths, sign, levels)
+    _, then, found = _latest[tally]
+    if found.by_threshold is None:
+        return found
+    return dataclasses.replace(found, by_threshold=_between(levels, then, found.by_threshold))
 
 
-def _found(tally: Tally, paths: int) -> RiskRange:
+def _picks(points: Floats) -> Floats:
+    return points.take(np.unique(np.linspace(0, len(points) - 1, _MOST_POINTS).round().astype(int)))
+
+
+def _between(wanted: Floats, points: Floats, rows: Floats) -> Floats:
+    return np.column_stack([np.interp(wanted, points, each) for each in rows.T])
+
+
+def _found(tally: Tally, paths: int, sign: int, levels: Floats) -> RiskRange:
     plan, grid = tally.plan, tally.grid
     assert plan.model.doubt
     sets, states = plan.model.doubt.sets, states_read(plan.model)
@@ -80,17 +100,28 @@ def _found(tally: Tally, paths: int) -> RiskRange:
     if sets < FEWEST_SETS or paths < (FEWEST_SETS if exact else FEWEST_PATHS * sets):
         why = "sets" if sets < FEWEST_SETS else "paths"
         return RiskRange(sets, states, paths / sets, None, unknown, 1.0, why, None)
-    picks = np.unique(np.linspace(0, len(grid) - 1, _MOST_TIMES).round().astype(int))
-    with np.errstate(divide="ignore"):
-        times = np.log(grid[picks]) if plan.logarithmic else grid[picks]
     record = tally.record[:paths]
     died = record["outcome"] == Status.EXTINCT.value
+
+    def across(hit: NDArray[np.bool_], since: Ints, points: int) -> tuple[Floats, ...]:
+        """The quantiles at each point, and then what they were made from."""
+        shares, noise, sizes = _by_set(rows, rows[hit], since, sets, states, points)
+        noise *= not exact
+        found = [quantiles(*each, sizes) for each in zip(shares, noise, strict=True)]
+        return np.array(found), shares, noise, sizes
+
+    picks = _picks(grid)
+    with np.errstate(divide="ignore"):
+        times = np.log(picks) if plan.logarithmic else picks
     since = np.searchsorted(times, record["time"][died])  # past the grid is the horizon
-    shares, noise, sizes = _by_set(rows, rows[died], since, sets, states, len(times) + 1)
-    noise *= not exact
-    found = np.array([quantiles(*each, sizes) for each in zip(shares, noise, strict=True)])
-    rising = np.maximum.accumulate(found[:-1]).clip(max=found[-1])
-    curve = np.column_stack([np.interp(grid, grid[picks], each) for each in rising.T])
+    found, shares, noise, sizes = across(died, since, len(times) + 1)
+    curve = _between(grid, picks, np.maximum.accumulate(found[:-1]).clip(max=found[-1]))
+    by_threshold = None
+    if len(levels):
+        picks = _picks(levels)
+        since = np.where(died, 0, np.searchsorted(picks, extremes(record, sign)))
+        above = across(since < len(picks), since[since < len(picks)], len(picks))[0]
+        by_threshold = _between(levels, picks, np.maximum.accumulate(above).clip(min=found[-1]))
     size, mean, spread = float(sizes.mean()), shares[-1].mean(), shares[-1].var(ddof=1)
     between = max(spread - noise[-1], 0.0)
     worth = min(size, (mean * (1 - mean) - between) / noise[-1]) if noise[-1] > 0 else size
@@ -106,6 +137,7 @@ def _found(tally: Tally, paths: int) -> RiskRange:
         resolution=0.0 if exact else 1 / max(worth, 1),
         rough=("states" if worth < size / 2 or plan.only_doubt else "paths") * bool(rough),
         sample_error=student(len(sizes) - 1) * math.sqrt(between / len(sizes)),
+        by_threshold=by_threshold,
     )
 
 

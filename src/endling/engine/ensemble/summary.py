@@ -12,23 +12,41 @@ from numpy.typing import NDArray
 from endling.engine.common import estimates
 from endling.engine.common.estimates import Estimate
 from endling.engine.common.numbers import Floats, Ints
-from endling.engine.ensemble import digests
+from endling.engine.ensemble import digests, histograms, thresholds
 from endling.engine.ensemble.digests import Digest, log10_times
 from endling.engine.ensemble.losses import Losses, summarise_losses
 from endling.engine.ensemble.risk_range import RiskRange, risk_range
 from endling.engine.ensemble.tally import Tally
 from endling.engine.kernel.lanes import Status
+from endling.engine.model.expression import show
 
 BAND = (0.05, 0.5, 0.95)
 SAMPLE_PATHS = 6
 RECENT = 200
-_BINS = 60
+_LARGEST_LOG10 = 290
 
 
 @dataclass(frozen=True)
 class Histogram:
     edges: Floats
     counts: Floats
+
+
+@dataclass(frozen=True)
+class ThresholdRisk:
+    """The chance that a quantity is at or below each level at some time up to the horizon."""
+
+    quantity: str
+    rising: bool  # at or above instead, and the levels then run downwards
+    bounded: bool  # the first level is the rule's. Paths stop there, so those beyond are unknown
+    or_extinct: bool  # the rule is of another kind, and a path that meets it counts at every level
+    whole: bool  # so are all the paths' least values
+    levels: Floats
+    risks: Floats  # [level, (value, low, high)]
+
+    @property
+    def test(self) -> str:
+        return ">=" if self.rising else "<="
 
 
 @dataclass(frozen=True)
@@ -88,6 +106,8 @@ class Summary:
     )
     losses: Losses | None = None
     risk_range: RiskRange | None = None  # over the sets of [doubt]
+    times: Histogram | None = None  # as `log10_times`, in linear bins, if floats can hold them
+    by_threshold: ThresholdRisk | None = None  # or else see `thresholds.why_no_curve`
 
     @property
     def unfinished(self) -> int:
@@ -133,11 +153,8 @@ def summarise(tally: Tally) -> Summary:
         mean_time = median_time = Estimate.around(logs[0][0], 0) if known else None
     # Those that die first are no fair sample, so the log keeps to the counted paths once it can.
     listed = _latest_deaths(record, sample) if counted else _deaths(later)[-RECENT:]
-    finite = [
-        part[part.searchsorted(-np.inf, "right") : part.searchsorted(np.inf)] for part in logs
-    ]
-    times = _histogram(finite, whole=False)
-    finals = _histogram([each.finals for each in sample], all(each.whole for each in sample))
+    times, in_logs = _times(sample, plan.settings.until)
+    by_threshold, spread = _by_threshold(tally, sample, counted)
     return Summary(
         paths=tally.paths,
         extinct=died + _count(later, Status.EXTINCT),
@@ -157,14 +174,16 @@ def summarise(tally: Tally) -> Summary:
         sd=sd,
         band=_band(kept, count),
         samples=kept[:, :SAMPLE_PATHS].copy(),
-        log10_times=times,
-        log10_survival=_log_survival(died, counted, times),
-        final_sizes=None if plan.logarithmic or exploded else finals,
+        log10_times=in_logs,
+        log10_survival=_log_survival(died, counted, in_logs),
+        final_sizes=None if plan.logarithmic or exploded else _final_sizes(sample),
         recent=np.c_[
             listed, log10_times(record["time"][listed], plan.logarithmic), record["peak"][listed]
         ],
         losses=summarise_losses(tally, counted),
-        risk_range=risk_range(tally, counted),
+        risk_range=spread,
+        times=times,
+        by_threshold=by_threshold,
     )
 
 
@@ -199,19 +218,61 @@ def _band(kept: Floats, count: Floats) -> Floats:
     return band
 
 
-def _histogram(parts: Sequence[Floats], whole: bool) -> Histogram | None:
-    """Each part is sorted."""
+def _ends(parts: Sequence[Floats]) -> tuple[float, float] | None:
+    """The least and the most of some sorted parts, if both are finite."""
     ends = np.array([part[[0, -1]] for part in parts if len(part)])
     if not len(ends) or not np.isfinite(ends).all():
         return None
-    low, high = float(ends.min()), float(ends.max())
-    if whole and max(-low, high) < 1e12:
-        width = math.ceil((high - low + 1) / _BINS)  # every bin holds as many whole numbers
-        edges = low - 0.5 + width * np.arange(math.ceil((high - low + 1) / width) + 1)
-    else:
-        pad = max(0.5, 1e-6 * abs(low)) if high - low <= 1e-9 * abs(low) else 0
-        edges = np.linspace(low - pad, high + pad, _BINS + 1)
-    return Histogram(edges.astype(float), digests.binned(parts, edges.astype(float)))
+    return float(ends.min()), float(ends.max())
+
+
+def _final_sizes(sample: Sequence[Digest]) -> Histogram | None:
+    parts = [each.finals for each in sample]
+    if not (ends := _ends(parts)):
+        return None
+    edges = histograms.even_edges(*ends, all(each.whole for each in sample))
+    return Histogram(edges, digests.binned(parts, edges))
+
+
+def _times(sample: Sequence[Digest], until: float) -> tuple[Histogram | None, Histogram | None]:
+    """Of the deaths after time 0: in linear bins, and in bins of the log10."""
+    logs = [each.logs for each in sample]
+    parts = [part[part.searchsorted(-np.inf, "right") : part.searchsorted(np.inf)] for part in logs]
+    if not (ends := _ends(parts)):
+        return None, None
+    whole = all(each.whole_times for each in sample)
+    edges = histograms.log10_time_edges(*ends, whole)
+    in_logs = Histogram(edges, digests.binned(parts, edges))
+    if abs(ends[1]) > _LARGEST_LOG10:
+        return None, in_logs
+    edges = histograms.time_edges(10 ** ends[0], 10 ** ends[1], until, whole)
+    return Histogram(edges, digests.binned(parts, log10_times(edges, False), "right")), in_logs
+
+
+def _by_threshold(
+    tally: Tally, sample: Sequence[Digest], counted: int
+) -> tuple[ThresholdRisk | None, RiskRange | None]:
+    """And the range over the doubt, which is found for times and levels together."""
+    plan, levels = tally.plan, np.zeros(0)
+    gauge = thresholds.gauge(plan.model)
+    if counted and not thresholds.why_no_curve(plan):
+        levels = thresholds.levels_for(plan.model, gauge, sample, plan.deterministic)
+    spread = risk_range(tally, counted, gauge.sign, levels)
+    if not len(levels):
+        return None, spread
+    risks = estimates.wilson(thresholds.reached(sample, gauge.sign, levels), counted)
+    if plan.deterministic:
+        risks[:, 1:] = risks[:, :1]
+    found = ThresholdRisk(
+        quantity=show(plan.model.population),
+        rising=gauge.sign < 0,
+        bounded=gauge.floor is not None,
+        or_extinct=gauge.floor is None and plan.model.extinct is not None,
+        whole=all(each.whole_extremes for each in sample),
+        levels=gauge.sign * levels + 0.0,
+        risks=risks,
+    )
+    return found, spread
 
 
 def _log_survival(died: int, counted: int, times: Histogram | None) -> Floats:

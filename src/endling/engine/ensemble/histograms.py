@@ -1,0 +1,35 @@
+"""The edges of bins, for sizes and for times of extinction."""
+
+import math
+
+import numpy as np
+
+from endling.engine.common.numbers import Floats, round_down
+
+_BINS = 60
+_LARGEST_WHOLE = 1e12
+
+
+def even_edges(low: float, high: float, whole: bool = False) -> Floats:
+    if whole and max(-low, high) < _LARGEST_WHOLE:
+        width = math.ceil((high - low + 1) / _BINS)  # every bin holds as many whole numbers
+        return low - 0.5 + width * np.arange(math.ceil((high - low + 1) / width) + 1.0)
+    pad = max(0.5, 1e-6 * abs(low)) if high - low <= 1e-9 * abs(low) else 0
+    return np.linspace(low - pad, high + pad, _BINS + 1)
+
+
+def log10_time_edges(low: float, high: float, whole: bool) -> Floats:
+    """Between two logarithms. With whole times they lie halfway, so that no bin is left empty."""
+    if not whole or 10 ** min(high, 99) > _LARGEST_WHOLE:
+        return even_edges(low, high)
+    first, last = round(10**low), round(10**high)
+    return np.log10(np.unique(np.geomspace(first - 0.5, last + 0.5, _BINS + 1) // 1) + 0.5)
+
+
+def time_edges(low: float, high: float, until: float, whole: bool) -> Floats:
+    """A round width apart, but that the last bin ends at the horizon. Each holds its right edge."""
+    low = 0.0 if low < high / 2 or high - low <= 1e-9 * high else low
+    width = max(round_down(2 * (high - low) / _BINS), whole)
+    steps = range(max(math.ceil(low / width - 1e-6) - 1, 0), math.ceil(high / width - 1e-9) + 1)
+    edges = np.array([float(f"{k * width:.15g}") for k in steps])
+    return edges.clip(max=np.floor(until)) + 0.5 if whole else edges.clip(max=until)

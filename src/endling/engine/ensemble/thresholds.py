@@ -1,0 +1,126 @@
+"""Risk against the threshold: the chance of reaching each level by the horizon.
+
+A rule only stops a path, so one run answers for every level that a path must meet before it
+stops. The share whose least value is at or below a level is the risk with that level as the rule.
+"""
+
+import dataclasses
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from endling.engine.common.numbers import Floats, round_down
+from endling.engine.ensemble.digests import Digest
+from endling.engine.model import extinct_rule
+from endling.engine.model.definition import Model
+from endling.engine.model.expression import COMPARISONS, node, show
+from endling.engine.planning.plan import Plan
+
+_LEVELS = 40  # at the least, across a range
+_IN_A_DECADE = (1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 8)
+_MOST_DECADES = 6
+_LARGEST = 1e300
+
+
+@dataclass(frozen=True)
+class Gauge:
+    """How a rule bears on the model's population. A rise is taken as a fall of its negative."""
+
+    sign: int = 1
+    floor: float | None = None  # the rule's own level, times the sign, if it is one of the curve's
+    strict: bool = False
+
+
+def gauge(model: Model) -> Gauge:
+    if model.extinct is None or model.extinct.op not in COMPARISONS:
+        return Gauge()
+    mirrored = node(model.extinct.op, *model.extinct.args[::-1])
+    for sign, written in ((1, model), (-1, dataclasses.replace(model, extinct=mirrored))):
+        rule = extinct_rule.threshold(written)
+        if rule and model.inlined(rule.quantity) is model.inlined(model.population):
+            level = float(model.scope()(rule.level))
+            # A path can jump over any other level that it must equal.
+            emptied = level == 0 and rule.quantity.label in model.counts
+            if (rule.op != "==" or emptied) and abs(level) < _LARGEST:
+                return Gauge(sign, sign * level, rule.op == "<")
+    return Gauge()
+
+
+def why_no_curve(plan: Plan) -> str:
+    """Empty if a run of this plan gives the risk by threshold."""
+    model = plan.model
+    if plan.settings.rare:
+        return "Splitting aims at one threshold. Run plain paths, or one run for each threshold."
+    if plan.logarithmic:
+        return "The ladder draws only times, and no least sizes. Use the method ssa."
+    if "t" in model.reads(model.population) and not model.step:
+        return (
+            f"{show(model.population)} changes with time alone, so its least value could fall "
+            "between two steps. Set population to a quantity that does not read t."
+        )
+    return ""
+
+
+def levels_for(model: Model, of: Gauge, sample: Sequence[Digest], exact: bool) -> Floats:
+    """Round levels, times the sign, from the rule's own to one that every path has reached.
+
+    With `exact`, the one path's own least value is among them.
+    """
+    parts = [each.spared(of.sign) for each in sample]
+    ends = np.array([end for part in parts if len(part) for end in _finite_ends(part)])
+    start = math.nan if model.drawn & model.reads(model.population) else _start(model)
+    known = np.r_[ends, of.sign * start, [] if of.floor is None else of.floor]
+    known = known[abs(known) < _LARGEST]
+    if not len(known):
+        return np.zeros(0)
+    whole = all(each.whole_extremes for each in sample)
+    first, last = float(known.min()), float(known.max())
+    if of.floor is None:
+        first = min([first, *(each.least for each in sample if each.least > -_LARGEST)])
+    elif whole:
+        first = math.ceil(of.floor) - 1 if of.strict else math.floor(of.floor)
+    else:
+        first = of.floor
+    found = [_evenly(first, last, whole), _by_decades(first, last, whole), ends[: int(exact)]]
+    if len(ends):  # they may all lie far above the rule
+        found.append(_evenly(ends.min(), ends.max(), whole))
+    levels: Floats = np.unique(np.concatenate(found)) + 0.0
+    if of.floor is None:  # below every path there is only the rule's own risk
+        return levels[max(levels.searchsorted(first, "right") - 1, 0) :]
+    return np.append(float(first), levels[levels > first])
+
+
+def _start(model: Model) -> float:
+    return float(model.scope()(model.population))
+
+
+def _finite_ends(part: Floats) -> Floats:
+    inner = part[part.searchsorted(-_LARGEST, "right") : part.searchsorted(_LARGEST)]
+    return inner[[0, -1]] if len(inner) else inner
+
+
+def _evenly(low: float, high: float, whole: bool) -> Floats:
+    """The multiples of a round step that reach to both ends."""
+    if not high - low > max(1e-9 * abs(high), 1 / _LARGEST):
+        return np.array([high])
+    step = max(round_down((high - low) / _LEVELS), whole)
+    steps = range(math.floor(low / step + 1e-9), math.ceil(high / step - 1e-9) + 1)
+    return np.array([float(f"{k * step:.15g}") for k in steps])
+
+
+def _by_decades(low: float, high: float, whole: bool) -> Floats:
+    """Where even levels would pass over the small sizes, which matter the most."""
+    if low < 0 or high < max(30 * low, 1 / _LARGEST):
+        return np.zeros(0)
+    top = math.floor(math.log10(high))
+    decades = range(top - (_MOST_DECADES if low or whole else 2), top)
+    levels = np.array([float(f"{k}e{power}") for power in decades for k in _IN_A_DECADE])
+    return levels[(levels > low) & (levels % 1 == 0 if whole else True)]
+
+
+def reached(sample: Sequence[Digest], sign: int, levels: Floats) -> Floats:
+    """How many paths met the rule, or else came to each level."""
+    found = [len(each.logs) + each.spared(sign).searchsorted(levels, "right") for each in sample]
+    return np.asarray(np.sum(found, axis=0), float)
