@@ -27,6 +27,7 @@ class Listed:
     paths: int
     points: int  # of its sweep, or 0
     p_extinct: float | None
+    has_rule: bool  # of extinction, without which the risk is 0 and means nothing
     modified: float
     cheap: bool
     fitting: bool = False  # its status and its progress are those of a fit
@@ -35,6 +36,10 @@ class Listed:
     def target(self) -> str:
         """The shortest text that opens it from the current folder."""
         return short_name(self.path)
+
+    def json(self) -> Table:
+        facts = {key: value for key, value in vars(self).items() if key != "cheap"}
+        return {"session": self.target, **facts, "path": str(self.path)}
 
 
 def short_name(path: Path) -> str:
@@ -45,12 +50,20 @@ def short_name(path: Path) -> str:
     return str(path)
 
 
+def _link(path: Path) -> Path:
+    return locations.known_folder() / hashlib.sha256(bytes(path.resolve())).hexdigest()[:16]
+
+
 def remember(path: Path) -> None:
     if not locations.is_unnamed(path):
         with contextlib.suppress(OSError):
-            real = path.resolve()
-            label = hashlib.sha256(bytes(real)).hexdigest()[:16]
-            (locations.known_folder() / label).symlink_to(real)
+            _link(path).symlink_to(path.resolve())
+
+
+def forget(path: Path) -> None:
+    if not path.is_symlink():  # or else the session itself stays
+        with contextlib.suppress(OSError):
+            _link(path).unlink()
 
 
 def _describe(path: Path, table: Table) -> Listed:
@@ -70,6 +83,7 @@ def _describe(path: Path, table: Table) -> Listed:
         paths=int(result["rare"]["replicates"] if "rare" in result else table["run"]["paths"]),
         points=len(result.get("points", ())),
         p_extinct=float(result["p_extinct"]["value"]) if "p_extinct" in result else None,
+        has_rule=bool(table.get("extinct")),
         modified=path.stat().st_mtime,
         cheap=cheap and "pins" not in table and "fit" not in table,
         fitting="fitting" in table,

@@ -128,9 +128,11 @@ class Store:
     def _hold(self, place: _SessionFile, insist: bool = False) -> bool:
         """Lock the home, or give it up if it is no longer ours to write."""
         try:
-            place.lock = place.lock or Lock(place.path, self._channel)
-            same = _contents(place.path) in (place.data, None)
-            reason = None if same else "was changed meanwhile"
+            held, place.lock = place.lock, place.lock or Lock(place.path, self._channel)
+            data = _contents(place.path)
+            reason = None if data in (place.data, None) else "was changed meanwhile"
+            if data is None and place.data is not None and not held:
+                reason = "was renamed or deleted"
             if place.path.exists() and not os.access(place.path, os.W_OK):
                 reason = "is read-only"
         except SessionLocked:
@@ -238,6 +240,7 @@ class Store:
         """Leave things as they were before the session was opened, if that can still be done."""
         place = self._home if self.is_home(session) else self._unnamed
         if place and place.made:
+            listing.forget(place.path)
             for path in (place.path, checkpoint_path(place.path)):
                 with contextlib.suppress(OSError):
                     path.unlink()

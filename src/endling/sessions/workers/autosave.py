@@ -5,6 +5,7 @@ import math
 import time
 from collections.abc import Sequence
 
+from endling.engine.common.text import Table
 from endling.errors import InputError
 from endling.sessions.running.computation import COSTLY_SECONDS, Computation
 from endling.sessions.session import Session
@@ -18,6 +19,11 @@ from endling.sessions.workers.provenance import Provenance
 AUTOSAVE_SECONDS = 15.0
 _IRREPLACEABLE_SECONDS = 300  # of simulating, which not even a nudge may take the place of
 _SETTLING_SECONDS = 1.0  # a run of nudges is saved once
+_VALUES = ("parameters", "variables", "run", "extinct")  # what changes without an editor
+
+
+def _form(session: Session) -> Table:
+    return {key: each for key, each in session.model.table.items() if key not in _VALUES}
 
 
 class Autosaver:
@@ -27,9 +33,9 @@ class Autosaver:
         self._unsaved = not (computation.finished and store.holds(computation.session))
         self._withdrawn = False
         self._as_found = not self._unsaved
-        # A fit may fail at once, and that must not have cost the work that it was to replace.
-        waits = store.replaces and computation.fit_run
-        self._due = time.monotonic() + AUTOSAVE_SECONDS if waits else 0.0
+        # It may fail at once, and that must not have cost the work that it was to replace.
+        self._due = time.monotonic() + AUTOSAVE_SECONDS if store.replaces else 0.0
+        self._invested = False  # since the start it has gained what no command would make again
         self._unrun = False  # it has just been fitted, and no back end has a claim on it
         self.path = store.path_of(computation.session)
         self._provenance = Provenance(store.found, computation, warn)
@@ -64,6 +70,10 @@ class Autosaver:
         costly = seconds > (COSTLY_SECONDS if other else _IRREPLACEABLE_SECONDS)
         keep = not session.has_fit_of(present) or (costly and not session.continues(present))
         named = self.store.is_home(present)
+        edited = session.model.origin == present.model.origin and _form(session) != _form(present)
+        self._invested |= (
+            edited or seconds > COSTLY_SECONDS or len(session.pins) > len(present.pins)
+        )
         saved = self.save(status) if named or keep else None
         if named or saved is None:
             return None
@@ -82,12 +92,19 @@ class Autosaver:
         """The session that was being fitted has become its forecast."""
         self.store.hand_on(before, self.computation.session)
         self.changed()
-        self._unrun, self._due = True, 0.0
+        self._unrun, self._due, self._invested = True, 0.0, True
 
     def withdraw(self) -> None:
         """Keep no file of this work, unless it had one before."""
         if self.store.withdraw(self.computation.session):
             self._withdrawn, self.path, self.error = True, None, None
+
+    def failed(self) -> None:
+        """Someone has seen the run fail. It leaves no session, unless more would go with that."""
+        computation = self.computation
+        seconds = 0 if computation.hopeless() else computation.total_seconds
+        if not self._invested and seconds < COSTLY_SECONDS:
+            self.withdraw()
 
     def fall_back(self) -> None:
         """The work in memory cannot be trusted, so the last checkpoint must stand."""
@@ -114,6 +131,7 @@ class Autosaver:
                     table, record = computation.table(status), self._provenance.table()
                     self.path = self.store.save(session, table, record, runs, self._outdated)
                 self._unsaved, self.error = False, None
+                self._invested |= status == "finished" and self.store.is_home(session)
             except OSError as error:
                 where = self.path or error.filename or "the session"
                 warned = self.error
@@ -144,7 +162,7 @@ class Autosaver:
             self.store.name(path, self.computation.session, request.force)
         except InputError as error:
             return Saved(None, str(error), taken=isinstance(error, NameInUse))
-        self._unsaved, self.path = True, path
+        self._unsaved, self.path, self._invested = True, path, True
         saved = self.save(status)
         if not saved.error:
             self.store.discard_unnamed()

@@ -11,7 +11,7 @@ from endling.sessions.workers.questions import Answer, ExportOrder
 
 
 def saved_session(name):
-    session = load_target("sir").session.changed({"gamma": 0.25})
+    session = load_target("sir").session.changed({"gamma": 0.25}, {"seed": 1})
     result = {"status": "paused", "progress": 0.4, "p_extinct": {"value": 0.3}}
     Path(name).write_text(render(session, result, {}))
     return str(Path(name).absolute())
@@ -36,12 +36,40 @@ async def test_opening_previews_a_session_and_stops_this_one_first(opened):
     async with opened(size=(120, 40)) as user:
         path = saved_session("flu.toml")
         await user.press("o")
-        assert "paused at 40%" in user.screen and "gamma=0.25" in user.screen
+        assert "paused 40%" in user.screen and "gamma=0.25" in user.screen
         await user.press("enter")
         assert len(user.workers) == 1
         await user.let_stop("/old.toml")
         assert user.workers[1].start.opening.source == path
         assert "gamma" in user.screen
+
+
+async def test_the_picker_renames_a_session_and_deletes_one_only_when_told_twice(opened):
+    async with opened() as user:
+        saved_session("kept.toml")
+        text = Path(saved_session("flu.toml")).read_text()
+        await user.press("o", *"flu", "ctrl+r", *"kept", "enter")
+        assert "kept holds other work" in user.screen
+        await user.press("escape", "o", *"flu", "ctrl+r", *"winter", "enter")
+        assert "Renamed to winter.toml" in user.screen
+        assert Path("winter.toml").read_text() == text and not Path("flu.toml").exists()
+        await user.press(*"winter", "ctrl+d", "enter", "n")
+        assert Path("winter.toml").exists()
+        await user.press(*"winter", "ctrl+d", "y")
+        assert "Deleted winter.toml" in user.screen and "kept.toml" in user.screen
+        assert [each.name for each in Path().glob("*.toml")] == ["kept.toml"]
+
+
+async def test_the_open_session_is_renamed_by_its_worker_and_cannot_be_deleted(opened):
+    old = saved_session("flu.toml")
+    async with opened(old) as user:
+        await user.press("o", "ctrl+d")
+        assert "This session is open" in user.screen
+        await user.press("ctrl+r", *"winter", "enter")
+        (asked,) = user.worker.heard(Save)
+        Path(asked.path).write_text(Path(old).read_text())
+        await user.tell(Saved(asked.path))
+        assert "Renamed to winter.toml" in user.screen and not Path(old).exists()
 
 
 async def test_a_file_that_cannot_be_opened_is_refused_while_the_run_goes_on(opened):

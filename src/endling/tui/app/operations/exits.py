@@ -34,6 +34,10 @@ class Exits:
         path = self._client.path
         return path if path and Path(path).exists() else None
 
+    @property
+    def _failure(self) -> str | None:
+        return self._client.snapshot.error if self._client.snapshot else None
+
     def _command(self) -> str:
         path = self._client.path
         return f"endling {shlex.quote(short_name(Path(path)))}" if path else "endling list"
@@ -84,6 +88,8 @@ class Exits:
             self._leave(saved.error, status or 1)
         elif saved and saved.path:
             self._leave(f"Saved {saved.path}\nTo go on: {self._command()}", status)
+        elif saved and self._failure:
+            self._leave(f"{self._failure}\nThe run failed, so it leaves no session.", status)
         else:
             last = f"To go on from the last checkpoint: {self._command()}"
             reason = self._client.last_error or "The worker had died."

@@ -12,10 +12,11 @@ from endling.sessions.storage.listing import Listed, list_sessions
 from endling.sessions.storage.targets import Opening, load_target
 from endling.tui.app.operations.editing import ModelEditor
 from endling.tui.app.operations.exits import Exits
+from endling.tui.app.operations.managing import Manager
 from endling.tui.app.panes.main_screen import MainScreen
 from endling.tui.app.views.model_text import brief_values, model_lines, preset_lines
 from endling.tui.app.widgets.pickers import Picker, PickerItem
-from endling.tui.formatting import wording
+from endling.tui.formatting import session_text, wording
 from endling.tui.plots.picture import Picture, paragraph
 
 _MOST_FILES = 200
@@ -55,16 +56,14 @@ def _preview(target: str, listed: Listed | None, width: int) -> Picture:
     session = load_target(target).session
     if listed is None:
         return model_lines(session.model, width)
-    state = listed.status + f" at {int(100 * listed.progress)}%" * (listed.status != "finished")
+    state = session_text.status(listed)
     lines = paragraph(
         f"{state}, saved {wording.wait(max(time.time() - listed.modified, 0))} ago", width, "good"
     )
     paths = f"{session.plan.paths:,} path{'s' * (session.plan.paths > 1)}"
     facts = [f"{'splitting' if session.settings.rare else paths} by {session.plan.method}"]
-    if listed.p_extinct is not None and session.model.extinct:
-        facts.append(
-            f"{wording.risk_label(session.settings.until)}: {wording.percent(listed.p_extinct)}"
-        )
+    if risk := session_text.risk(listed):
+        facts.append(f"{wording.risk_label(session.settings.until)}: {risk}")
     if session.sweep:
         facts.append(f"a sweep of {' and '.join(axis.name for axis in session.sweep.axes)}")
     facts += [f"pins: {len(session.pins)}"] * bool(session.pins)
@@ -78,23 +77,32 @@ def _label(listed: Listed) -> str:
     return listed.target if listed.named else f"{listed.model}, {when}"
 
 
-def session_picker(screen: MainScreen, editor: ModelEditor, exits: Exits) -> Picker:
+def session_picker(screen: MainScreen, editor: ModelEditor, exits: Exits, news: str = "") -> Picker:
+    """The newest session comes first, and the one that is open last."""
+    manager = Manager(screen, functools.partial(session_picker, screen, editor, exits))
+
     def option(label: str, target: str, listed: Listed | None = None) -> PickerItem:
-        detail = listed.status if listed else "file"
         preview = functools.partial(_preview, target, listed)
-        return PickerItem(
-            label, lambda: _open(screen, editor, exits, load_target(target)), detail, preview
+        item = PickerItem(
+            label, lambda: _open(screen, editor, exits, load_target(target)), "file", preview
+        )
+        if listed is None:
+            return item
+        return dataclasses.replace(
+            item,
+            detail="open" if manager.is_open(listed) else listed.status,
+            rename=lambda: manager.rename(listed),
+            delete=lambda: manager.delete(listed),
         )
 
-    sessions = list_sessions()
+    sessions = sorted(list_sessions(), key=manager.is_open)
     known = {each.path for each in sessions}
-    here = Path(screen.client.path).resolve() if screen.client.path else None
-    options = [option(_label(each), str(each.path), each) for each in sessions if each.path != here]
+    options = [option(_label(each), str(each.path), each) for each in sessions]
     files = sorted(path for end in ("toml", "xml", "sbml") for path in Path().glob(f"*.{end}"))
     files = [p for p in files if p.resolve() not in known and p.name != "pyproject.toml"]
     options += [option(path.name, f"./{path}") for path in files[:_MOST_FILES]]
     prompt = "type to search, or the path of a session, model or SBML file"
-    return Picker("Open", options, prompt, lambda text: option(text, text))
+    return Picker("Open", options, prompt, lambda text: option(text, text), news=news)
 
 
 def _open(screen: MainScreen, editor: ModelEditor, exits: Exits, opening: Opening) -> None:

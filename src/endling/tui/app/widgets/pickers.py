@@ -24,6 +24,7 @@ from endling.tui.plots.picture import Frame, Line, Picture, fitted, paragraph
 
 _MOST_MATCHES = 200  # that are listed
 _LONG_LIST = 30  # names, beyond which a checklist is searched
+_MANAGING = (("ctrl+r", "rename"), ("ctrl+d", "delete"))  # plain letters go to the search
 
 
 def _as_element(text: str) -> str:
@@ -38,6 +39,8 @@ class PickerItem:
     choose: Callable[[], object]
     detail: str = ""
     preview: Callable[[int], Picture] | None = None
+    rename: Callable[[], object] | None = None
+    delete: Callable[[], object] | None = None
 
     def line(self, width: int) -> Line:
         detail = fitted(self.detail, min(len(self.detail), width // 2))
@@ -61,6 +64,7 @@ class Picker(Dialog):
             for each in Binding.make_bindings(OptionList.BINDINGS)
         ),
         ("tab", "complete"),
+        *(Binding(key, f"manage({verb!r})", priority=True) for key, verb in _MANAGING),
     ]
 
     def __init__(
@@ -70,15 +74,17 @@ class Picker(Dialog):
         prompt: str = "type to search",
         other: Callable[[str], PickerItem] | None = None,
         hints: Sequence[Hint] = (("enter", "choose"),),
+        news: str = "",
     ) -> None:
-        self._items, self._other = items, other
+        self._items, self._other, self._news = items, other, news
         self._wide = bool(other) or any(each.preview for each in items)
         self.width = 124 if self._wide else 60
         self._search, self._list, self._text = LineInput("", prompt), CursorList(), TextBlock()
         self._list.can_focus, self._list.click_selects = False, not self._wide
         self._preview = functools.cache(_preview)
         beside = [VerticalScroll(self._text, can_focus=False)] if self._wide else []
-        hints = [*hints, *[("tab", "complete")] * bool(other), ("esc", "close")]
+        managing = [hint for hint in _MANAGING if any(getattr(each, hint[1]) for each in items)]
+        hints = [*hints, *managing, *[("tab", "complete")] * bool(other), ("esc", "close")]
         super().__init__(title, Vertical(self._search, Horizontal(self._list, *beside)), hints)
         self._narrow("")
 
@@ -101,6 +107,9 @@ class Picker(Dialog):
         last = self._list.row(lambda _: [(words, "dim")], disabled=True)
         self._list.set_options(rows + [last] * bool(beyond or not found))
         self._list.action_first()
+
+    def note(self, width: int) -> Picture:
+        return super().note(width) or (paragraph(self._news, width, "good") if self._news else [])
 
     def _line(self, item: PickerItem, width: int) -> Line:
         return item.line(width)
@@ -131,6 +140,13 @@ class Picker(Dialog):
     def action_choose(self) -> None:
         if self.matches:
             self.attempt(self.matches[self._list.highlighted or 0].choose)
+
+    def action_manage(self, verb: str) -> None:
+        item = self.matches[self._list.highlighted or 0] if self.matches else None
+        if action := getattr(item, verb, None):
+            self.attempt(action)
+        elif any(getattr(each, verb) for each in self._items):
+            self.explain(f"There is nothing here to {verb}.")
 
     def action_complete(self) -> None:
         if self._other:

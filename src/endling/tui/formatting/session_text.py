@@ -1,0 +1,78 @@
+"""Saved sessions, as a table."""
+
+import contextlib
+import datetime
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+from rich.cells import cell_len, chop_cells
+
+from endling.sessions.storage.listing import Listed
+from endling.tui.formatting import wording
+
+_HEADINGS = ("session", "model", "status", "paths", "extinct", "saved")
+_GAP, _LEAST_MODEL, _MOST_MODEL = 2, 10, 24
+
+
+def status(listed: Listed) -> str:
+    word = listed.status
+    if listed.fitting:
+        word = "fitting" if word == "running" else f"fit {word}"
+    return word + f" {int(100 * listed.progress)}%" * (listed.status in ("running", "paused"))
+
+
+def risk(listed: Listed) -> str:
+    known = listed.has_rule and listed.p_extinct is not None
+    return wording.percent(listed.p_extinct or 0) if known else ""
+
+
+def _name(listed: Listed) -> str:
+    name = listed.target
+    with contextlib.suppress(ValueError, RuntimeError):
+        name = f"~/{Path(name).relative_to(Path.home())}"
+    return name
+
+
+def _saved(listed: Listed) -> str:
+    then, today = datetime.datetime.fromtimestamp(listed.modified), datetime.date.today()
+    recent = "%H:%M" if then.date() == today else "%b %d"
+    return then.strftime(recent if (today - then.date()).days < 300 else "%Y")
+
+
+def _cells(listed: Listed) -> tuple[str, ...]:
+    paths = f"{listed.points:,} × " * bool(listed.points) + f"{listed.paths:,}"
+    return (
+        _name(listed),
+        listed.model,
+        status(listed),
+        wording.UNKNOWN if listed.fitting else paths,
+        risk(listed) or wording.UNKNOWN,
+        _saved(listed),
+    )
+
+
+def session_rows(
+    found: Sequence[Listed], width: int, shown: Callable[[str], str]
+) -> list[list[str]]:
+    """The lines of the headings, then of each session. `shown` gives text as it will be printed.
+
+    A name is what opens the session, so it is never cut. A long one has a line to itself.
+    """
+    rows = [[shown(c.replace("\n", " ")) for c in row] for row in (_HEADINGS, *map(_cells, found))]
+    _, models, *rest = (max(map(cell_len, column)) for column in zip(*rows, strict=True))
+    room = width - sum(rest) - _GAP * (len(_HEADINGS) - 1)
+    limit = max(room - min(models, _LEAST_MODEL), len(_HEADINGS[0]))
+    names = max(size for row in rows if (size := cell_len(row[0])) <= limit)
+    widths = [names, min(models, _MOST_MODEL, max(room - names, _LEAST_MODEL)), *rest]
+
+    def padded(text: str, size: int) -> str:
+        if cell_len(text) > size:
+            text = chop_cells(text, size - len(shown("…")))[0] + shown("…")
+        return text + " " * (size - cell_len(text))
+
+    def lines(row: list[str]) -> list[str]:
+        apart = cell_len(row[0]) > names
+        cells = map(padded, ["", *row[1:]] if apart else row, widths)
+        return [*chop_cells(row[0], width) * apart, (" " * _GAP).join(cells).rstrip()]
+
+    return list(map(lines, rows))
