@@ -16,7 +16,7 @@ def test_a_time_beyond_any_float_is_written_out():
     text = text_of("theta-logistic", {"alpha": 0, "K": 10000}, [5])
     assert "3.32245e2168 (log10 2168.521458)" in text
     assert "extinct by t = 5" in text
-    assert "V 0.5 Diffusion limit" in text
+    assert "V 0.5 the mean time grows like exp(V·size) Diffusion limit" in text
 
 
 def test_an_infinite_mean_comes_with_its_reason():

@@ -122,4 +122,4 @@ def theory(
         output.say_json({"model": session.model.name, **answers.json()})
     else:
         width = min(max(shutil.get_terminal_size().columns, 60), 100) - 1
-        output.say(session.model.name, "", *theory_lines(answers, width))
+        output.say(session.model.name, "", *theory_lines(answers, width, session.model.size))

@@ -23,20 +23,28 @@ _SHAPES = {1: "curve", 2: "surface"}
 Labelled = tuple[str, str]
 
 
-def theory_lines(theory: Theory, width: int = 76) -> list[str]:
+def theory_lines(theory: Theory, width: int = 76, size: str | None = None) -> list[str]:
     """Plain text with no markup. A heading starts at the margin, and all else is indented."""
-    return [line for part in sections(theory, width).values() for line in ("", *part)][1:]
+    parts = sections(theory, width, size=size).values()
+    return [line for part in parts for line in ("", *part)][1:]
 
 
 def sections(
-    theory: Theory, width: int, tables: bool = True, spell: Callable[[str], str] = str
+    theory: Theory,
+    width: int,
+    tables: bool = True,
+    spell: Callable[[str], str] = str,
+    size: str | None = None,
 ) -> dict[str, list[str]]:
-    """By heading, each with its heading. Growth leads if there are stages, with its `tables`."""
+    """By heading, each with its heading. Growth leads if there are stages, with its `tables`.
+
+    `size` names the parameter that V refers to.
+    """
     growth = theory.growth
     rates = _table([(spell(k), v) for k, v in growth_text.rates(growth)], width) if growth else []
     bodies = (
-        _table(list(_extinction(theory)), width),
-        _table(list(_diffusion(theory)), width),
+        _with_V(list(_extinction(theory)), width, size),
+        _with_V(list(_diffusion(theory)), width, size),
         _table([row for each in theory.equilibria or () for row in _equilibrium(each)], width),
         _table(list(_infection(theory)), width),
         [*rates, *(_growth_tables(growth, width) if growth and tables else ())],
@@ -45,6 +53,12 @@ def sections(
     )
     found = {k: [k, *body] for k, body in zip(HEADINGS, bodies, strict=True) if body}
     return {GROWTH: found[GROWTH]} | found if growth and growth_text.by_stage(growth) else found
+
+
+def _with_V(rows: list[Labelled], width: int, size: str | None) -> list[str]:
+    """The table, and under it what V is, if it has one."""
+    meaning = _wrapped("    ", wording.meaning_of_V(size), width)
+    return _table(rows, width) + meaning * ("V" in dict(rows))
 
 
 def _growth_tables(growth: Growth, width: int) -> Iterator[str]:

@@ -13,6 +13,7 @@ from endling.engine.planning.rare import why_not
 
 UNKNOWN = "–"
 _FEW_DEATHS = 10
+_TINY = 1e-6  # a share that reads badly as a percentage
 
 
 def number(value: float, digits: int = 4) -> str:
@@ -26,12 +27,22 @@ def number(value: float, digits: int = 4) -> str:
 
 
 def percent(share: float, digits: int = 3) -> str:
-    """Never rounded to 0% or 100% unless it is exactly so."""
-    if 0 < share < 1e-5:
-        return f"{number(100 * share, digits)}%"
-    while share < 1 and float(f"{share * 100:.{digits}g}") >= 100 and digits < 16:
+    """Never rounded to 0% or 100% unless it is exactly so. A tiny share is one in so many."""
+    if 0 < share < _TINY:
+        return f"1 in {_many(-math.log10(share), digits)}"
+    if 1 - _TINY < share < 1:
+        return f">{percent(1 - _TINY)}"
+    while share < 1 and float(f"{share * 100:.{digits}g}") >= 100:
         digits += 1
     return f"{share * 100:.{max(digits, 3) if share >= 0.995 else digits}g}%"
+
+
+def _many(log10_count: float, digits: int) -> str:
+    rounded = duration(log10_count, digits)
+    for size, word in ((1e12, "trillion"), (1e9, "billion"), (1e6, "million")):
+        if size <= float(rounded.replace(",", "")) < 1000 * size:
+            return f"{number(float(rounded.replace(',', '')) / size, digits)} {word}"
+    return rounded
 
 
 def duration(log10_time: float, digits: int = 4) -> str:
@@ -52,11 +63,24 @@ def estimate(value: Estimate | None, show: Callable[..., str] = number) -> str:
     if value.low == value.high:
         return show(value.value)
     ends = (value.value, value.low, value.high)
-    digits = 3
-    while digits < 10 and len({show(end, digits) for end in ends}) < len(set(ends)):
+    bounds = _bounds(value) if show is percent else {}
+    free, digits = set(ends) - bounds.keys(), 3
+    while digits < 10 and len({show(end, digits) for end in free}) < len(free):
         digits += 1
-    middle, low, high = (show(end, digits) for end in ends)
+    middle, low, high = (bounds.get(end) or show(end, digits) for end in ends)
+    if low[0] == ">":  # and so is all above it
+        return low if middle == low else f"{middle} ({low})"
     return f"{middle} ({low} to {high})"
+
+
+def _bounds(risk: Estimate) -> dict[float, str]:
+    """The words for each of its figures whose many zeros or nines would tell nothing."""
+    found = {k: percent(k) for k in (risk.value, risk.low, risk.high) if 1 - _TINY < k < 1}
+    if 0 < risk.low < _TINY <= risk.high and risk.low < risk.value:
+        found[risk.low] = f"<{percent(_TINY)}"
+    if risk.low < 0.999 and risk.value < 0.9999 < risk.high < 1:
+        found[risk.high] = ">99.99%"
+    return found
 
 
 def chance(log10_share: float, digits: int = 3) -> str:
@@ -66,7 +90,8 @@ def chance(log10_share: float, digits: int = 3) -> str:
 
 def risk(value: Estimate | None) -> str:
     """With one per cent sign, for where room is short."""
-    return estimate(value, percent).replace("% to ", " to ").replace("%)", ")")
+    text = estimate(value, percent)
+    return text if " in " in text else text.replace("% to ", " to ").replace("%)", ")")
 
 
 def points(change: Estimate) -> str:
@@ -76,6 +101,10 @@ def points(change: Estimate) -> str:
 
 def factor(change: Estimate) -> str:
     return f"×{estimate(change, duration)}"
+
+
+def meaning_of_V(size: str | None) -> str:
+    return f"the mean time grows like exp(V·{size or 'size'})"
 
 
 def population(model: Model) -> str:

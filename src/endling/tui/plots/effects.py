@@ -2,19 +2,30 @@
 
 from collections.abc import Callable, Sequence
 
+from rich.cells import cell_len
+
 from endling.engine.common.estimates import Estimate
 from endling.sessions.running.effects import Effect
+from endling.tui.formatting.short_names import shortened
 from endling.tui.plots.picture import Frame, Picture, fitted
+
+_SHORTEST = 10  # that a name is cut to
 
 
 def effects_picture(
     effects: Sequence[Effect], frame: Frame, show: Callable[[Estimate], str]
 ) -> Picture:
-    names = [f"{each.name} {each.low} to {each.high}" for each in effects]
+    moves = [f" {each.low} to {each.high}" for each in effects]
     figures = [show(each.change) for each in effects]
-    left = min(max(map(len, names), default=0), frame.width // 3)
-    right = max(map(len, figures), default=0)
+    longest = max((cell_len(each.name) for each in effects), default=0)
+    move, right = (max(map(len, texts), default=0) for texts in (moves, figures))
+    left = min(longest, max(frame.width // 4, _SHORTEST)) + move
     stacked = frame.width - left - right < 24  # then each bar has a line to itself
+    left = frame.width - right - 1 if stacked else left
+    if left - move < min(longest, _SHORTEST):  # half a number would be misread
+        moves, move = [""] * len(effects), 0
+    short = shortened((each.name for each in effects), left - move)
+    names = [short[each.name] + text for each, text in zip(effects, moves, strict=True)]
     half = max((frame.width - (1 if stacked else left + right + 3)) // 2, 1)
     reach = max((max(-each.change.low, each.change.high) for each in effects), default=0) or 1
     bar, doubt, wall = "#:|" if frame.ascii else "█░│"
@@ -30,10 +41,7 @@ def effects_picture(
         drawn = "".join(cells.get(k, " ") for k in range(-half, half + 1))
         ink = "dim" if change.low <= 0 <= change.high else "line1" if value > 0 else "line0"
         if stacked:
-            lines += [
-                [(fitted(name, frame.width - right - 1), ""), (f" {figure}", "")],
-                [(drawn, ink)],
-            ]
+            lines += [[(fitted(name, left), ""), (f" {figure}", "")], [(drawn, ink)]]
         else:
             lines.append([(fitted(name, left), ""), (f" {drawn} ", ink), (figure, "")])
     return lines

@@ -8,6 +8,7 @@ from rich.cells import cell_len
 
 from endling.engine.theory.answers import Growth
 from endling.tui.formatting import growth_text, wording
+from endling.tui.formatting.short_names import shortened
 from endling.tui.plots.picture import Frame, Picture, beside, fitted, paragraph
 
 _MOST_STAGES, _MOST_PARAMETERS = 120, 40
@@ -71,6 +72,7 @@ def _bars(values: Mapping[str, float], show: Callable[[float], str], frame: Fram
     scale = room / ((high - low) or 1)
     below = round(-low * scale)
     full, wall = "#|" if frame.ascii else "█│"
+    short = shortened(values, left)
     lines: Picture = []
     for (label, value), figure in zip(values.items(), figures, strict=True):
         size = min(abs(value) * scale, below if value < 0 else room - below)
@@ -81,7 +83,7 @@ def _bars(values: Mapping[str, float], show: Callable[[float], str], frame: Fram
             bar = full * whole + _EIGHTHS[part].strip()
         lines.append(
             [
-                (f"  {fitted(label, left)} {figure:>{right}} ", ""),
+                (f"  {fitted(short[label], left)} {figure:>{right}} ", ""),
                 ((bar * (value < 0)).rjust(below), "line1"),
                 (wall, "dim"),
                 (bar * (value > 0), "line0"),

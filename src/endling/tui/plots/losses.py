@@ -10,6 +10,7 @@ from endling.engine.ensemble.ranking import mean_remaining
 from endling.engine.ensemble.summary import BAND, Summary
 from endling.engine.model.definition import REMAINING
 from endling.tui.formatting import loss_text
+from endling.tui.formatting.short_names import shortened
 from endling.tui.plots.chart import chart
 from endling.tui.plots.layers import Band, Curve, Layer
 from endling.tui.plots.picture import Frame, Line, Picture, fitted
@@ -63,11 +64,12 @@ def ranking_lines(
     wider = max(len(heading) - names, 0)
     has_bars, has_times = spare - ranks - wider >= _BAR + 2, spare >= -2
     gap = 2 if spare >= 0 or not has_times else 1
+    short = shortened(losses.names, names + wider)
     lines: Picture = []
     for rank, (name, risk, time) in enumerate(table):
         ink = "" if rank else "strong"
         line: Line = [(f"{rank or '':>{ranks - 1}} ", "dim")] if ranks else []
-        line.append((fitted(name if rank else heading, names + wider) + " " * gap, ink))
+        line.append((fitted(short[name] if rank else heading, names + wider) + " " * gap, ink))
         if has_bars:
             line += (
                 _bar(losses.p_lost[order[rank - 1]], frame) if rank else [(" " * (_BAR + 2), "")]

@@ -10,6 +10,7 @@ from endling.engine.common.numbers import Floats
 from endling.engine.common.text import printable
 from endling.sessions.sweeps import SweepResult
 from endling.tui.formatting import wording
+from endling.tui.formatting.short_names import shortened
 from endling.tui.plots.chart import chart
 from endling.tui.plots.layers import Curve, Layer, Marks
 from endling.tui.plots.picture import (
@@ -27,6 +28,7 @@ from endling.tui.plots.scales import PlotAxis
 
 Show = Callable[[float, int], str]
 
+_TAG = 16  # the room for a name on a curve
 _TITLES = {
     "p_extinct": "extinct",
     "log10_p_extinct": "risk, on a log scale",
@@ -70,11 +72,12 @@ def sweep_picture(result: SweepResult, frame: Frame, measure: str | None = None)
     x = np.array(axis.values)[order]
     together = measure.startswith("exponent_")
     shown = [key for key in result.measures() if key.startswith("exponent_")] if together else []
+    tags = shortened((key.partition("_")[2] for key in shown), _TAG)
     layers: list[Layer] = []
     exact = np.array([getattr(point, f"exact_{measure}", None) for point in result.points], float)
     for k, key in enumerate([*(each for each in shown[:6] if each != measure), measure]):
         middle, low, high = _table(result.measures()[key])[:, order]
-        ink, tag = series("line", k), key.partition("_")[2] * together
+        ink, tag = series("line", k), tags[key.partition("_")[2]] if together else ""
         layers.append(Curve(x, middle, ink, "fine", tag=tag, tag_at=1 - 0.18 * k))
         if np.isfinite(exact).any():
             layers.append(Curve(x, exact[order], "exact", "dashed", "exact"))
@@ -115,7 +118,8 @@ def _heat_map(result: SweepResult, values: Floats, measure: str, frame: Frame) -
 
     ramp = [(" .:-=+*#"[k] * 2 if frame.tints else shades[k] * 2, f"heat{k}") for k in range(HEATS)]
     scale = [(f"{show(low, 3)} ", "dim"), *ramp, (f" {show(high, 3)}", "dim")]
-    names = [(printable(f"{across.name} across, {up.name} up"), "dim")]
+    short = shortened((across.name, up.name), frame.width // 2 - 6)
+    names = [(f"{short[across.name]} across, {short[up.name]} up", "dim")]
     lines = flowed([[(printable(measure_title(measure)), "strong")], scale, names], frame.width)
     margin = max(len(wording.number(y)) for y in ys) + 1
     rows, columns = frame.height - len(lines) - 1, frame.width - margin

@@ -2,7 +2,7 @@
 
 import contextlib
 import functools
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import ClassVar
 
 from rich.cells import cell_len
@@ -23,6 +23,7 @@ from endling.tui.app.widgets.inputs import LineInput
 from endling.tui.app.widgets.lists import CursorList
 from endling.tui.app.widgets.pickers import Picker, PickerItem
 from endling.tui.app.widgets.pictures import Hint, TextBlock, frame_for
+from endling.tui.formatting.short_names import shortened
 from endling.tui.plots.picture import Frame, Line, Picture, fitted, paragraph
 
 
@@ -65,6 +66,7 @@ class ParameterPane(Pane):
         self._loaded: tuple[Session | None, float | None] = None, None
         self._opened: set[str] = set()  # the large families whose members are listed
         self._anchors: dict[tuple[str, str], float | None] = {}  # values before their first nudge
+        self._short: dict[int, Mapping[str, str]] = {}  # the rows' names, for each width
         self._nudged: Session | None = None
         self._equations: tuple[Model | None, int, Picture] = None, 0, []
 
@@ -100,7 +102,8 @@ class ParameterPane(Pane):
             self._entries += (
                 [row.section, row] if k and row.section != rows[k - 1].section else [row]
             )
-        self._name_width = max(cell_len(self._spelled(row)) for row in rows) + 2
+        self._names, self._short = [self._spelled(row) for row in rows], {}
+        self._name_width = max(map(cell_len, self._names)) + 2
         self._list.set_options(
             self._list.row(functools.partial(self._line, each), isinstance(each, str))
             for each in self._entries
@@ -207,7 +210,9 @@ class ParameterPane(Pane):
         if isinstance(entry, str):
             return _heading(entry, width)
         left, anchor = self._left(width), self._anchors.get(entry.key, entry.value)
-        name = fitted(self._spelled(entry), left - 2)
+        if left not in self._short:
+            self._short[left] = shortened(self._names, left - 2)
+        name = fitted(self._short[left][self._spelled(entry)], left - 2)
         return [(f" {name} ", ""), *_value(entry, anchor, width - left)]
 
     def draw(self, room: Frame) -> None:

@@ -9,8 +9,11 @@ from endling.tui.app.widgets.dialogs import Dialog
 from endling.tui.app.widgets.pickers import Picker, PickerItem
 from endling.tui.app.widgets.pictures import Hint
 from endling.tui.formatting import wording
-from endling.tui.plots.picture import Frame, Line, Picture, flowed, notice, paragraph, table
+from endling.tui.formatting.short_names import shortened
+from endling.tui.plots.picture import Frame, Line, Picture, flowed, length, notice, paragraph, table
 from endling.tui.plots.sweep import measure_title, shown_as, sweep_picture
+
+_SHORTEST = 8  # of a name above a column
 
 
 class SweepView(View):
@@ -58,16 +61,19 @@ class SweepView(View):
             items.append([("V ", "dim"), (wording.estimate(result.V), "strong")])
         if result.exact_V is not None:
             items.append([(f"exact V {wording.number(result.exact_V, 5)}", "good")])
+        if result.V or result.exact_V is not None:
+            items.append([(wording.meaning_of_V(self.state.session.model.size), "dim")])
         below = flowed(items, frame.width)
         below += paragraph(" ".join(result.notes), frame.width, "dim") if result.notes else []
         measure = self._shown(result)
         chart = sweep_picture(result, frame.less(min(len(below), frame.height // 4)), measure)
         chart += [[]] * (frame.height - len(below) - len(chart))
-        return [*chart, *below, [], *_figures(result, measure)]
+        return [*chart, *below, [], *_figures(result, measure, frame.width)]
 
 
-def _figures(result: SweepResult, measure: str) -> Picture:
-    rows = [[*((axis.name, "strong") for axis in result.axes), (measure_title(measure), "strong")]]
+def _figures(result: SweepResult, measure: str, width: int) -> Picture:
+    """Names give way to the figures, where both will not fit."""
+    rows: Picture = []
     for point, found in zip(result.points, result.measures()[measure], strict=True):
         exact = getattr(point, f"exact_{measure}", None)
         row = [(wording.number(value, 6), "dim") for value in point.set.values()]
@@ -75,4 +81,8 @@ def _figures(result: SweepResult, measure: str) -> Picture:
         rows.append(
             row if exact is None else [*row, (f"exact {shown_as(measure)(exact, 4)}", "good")]
         )
-    return table(rows)
+    varied = len(result.axes)
+    room = width - max(length(line) for line in table([row[varied:] for row in rows]))
+    names = shortened((axis.name for axis in result.axes), max(room // varied - 2, _SHORTEST))
+    heads = [*names.values(), measure_title(measure)]
+    return table([[(head, "strong") for head in heads], *rows])

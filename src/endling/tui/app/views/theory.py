@@ -86,7 +86,9 @@ class TheoryView(View):
 
         blocks = [inked(first)] * bool(first)
         above: list[Picture] = []
-        parts = sections(theory, width, tables=False, spell=spell)
+        parts = sections(
+            theory, width, tables=False, spell=spell, size=self.state.session.model.size
+        )
         for place, (heading, text) in enumerate(parts.items()):
             blocks.append(inked(text))
             if heading == GROWTH and theory.growth:
