@@ -17,17 +17,26 @@ def chart(
     title = printable(y.label) + (" (log scale)" if y.kind != "linear" and y.label else "")
     items = [[(title, "strong")] if title else [], *(layer.key(frame) for layer in layers)]
     items.append([(printable(note), "dim")] if note else [])
+    picture, cuts = _drawn(layers, x, y, frame, items)
+    # What is cut off is known only once it is drawn, and its key may take a row from the plot.
+    return _drawn(layers, x, y, frame, [items[0], cuts, *items[1:]])[0] if cuts else picture
+
+
+def _drawn(
+    layers: Sequence[Layer], x: PlotAxis, y: PlotAxis, frame: Frame, items: Sequence[Line]
+) -> tuple[Picture, Line]:
+    """Under these items of a legend. Also the item that explains any cuts."""
     legend = flowed(filter(None, items), frame.width, gap=2)[: max(frame.height // 5, 1)]
     rows = frame.height - len(legend) - 2
     if rows < 2 or frame.width < 20:
-        return notice(TOO_SMALL, frame)
+        return notice(TOO_SMALL, frame), []
     extents = [layer.extent() for layer in layers]
     most = max(min(rows // 2, 5 + rows // 8), 2)
     up = make_scale(y, [each for _, ys in extents for each in ys], most)
     margin = max([4, *(len(label) for _, label in up.ticks)])
     columns = frame.width - margin - 1
     if columns < 8:
-        return notice(TOO_SMALL, frame)
+        return notice(TOO_SMALL, frame), []
     along = make_scale(x, [each for xs, _ in extents for each in xs], min(columns // 9, 10))
     cells = Cells(dataclasses.replace(frame, width=columns, height=rows), along, up)
     labels = {int(cells.rows(np.array(share))): label for share, label in up.ticks}
@@ -36,7 +45,7 @@ def chart(
         [(labels.get(row, "").rjust(margin) + (tick if row in labels else wall), "dim"), *line]
         for row, line in enumerate(cells.painted(layers))
     ]
-    return legend + body + _foot(cells, margin)
+    return legend + body + _foot(cells, margin), cells.cuts_key()
 
 
 def _foot(cells: Cells, margin: int) -> Picture:

@@ -22,6 +22,8 @@ _PENS = {"fine": ("braille", "⠤⠒"), "bold": ("hd", "▄▀"), "dashed": ("br
 _ASCII_PENS = {"fine": (".", ".."), "bold": ("*", "**"), "dashed": ("-", "--")}
 _EIGHTHS = " ▁▂▃▄▅▆▇█"
 _ASCII_EIGHTHS = " __..==##"
+_ARROWS = {1: "↑^", -1: "↓v"}
+_ARROW_EVERY = 8  # columns
 
 
 class Cells:
@@ -31,6 +33,7 @@ class Cells:
         self.glyphs = np.full(shape, " ")
         self.inks, self.shades = np.full(shape, "", object), np.full(shape, "", object)
         self._written = np.zeros(shape, bool)
+        self.arrows: dict[tuple[int, int], str] = {}  # the ink, by side and column
 
     def columns(self, shares: Floats) -> NDArray[np.int64]:
         return np.floor(0.5 + shares * (self.frame.width - 1)).astype(np.int64)
@@ -50,10 +53,25 @@ class Cells:
                 self._written[near, span] = True
                 return
 
+    def mark_cuts(self, x: Floats, beyond: Floats, ink: str) -> None:
+        """Arrows along the edge, from where something leaves the scale for as long as it is out."""
+        for side in _ARROWS:
+            for column in self.columns(x[(beyond == side) & np.isfinite(x)]).tolist():
+                near = range(column - _ARROW_EVERY + 1, column + _ARROW_EVERY)
+                if not any((side, each) in self.arrows for each in near):
+                    self.arrows[side, column] = ink
+
+    def cuts_key(self) -> Line:
+        sides = dict.fromkeys(_ARROWS[side][self.frame.ascii] for side, _ in self.arrows)
+        return _key("".join(sides), "", "off scale" * bool(sides))
+
     def painted(self, layers: Sequence["Layer"]) -> Picture:
         """Later layers are drawn over earlier ones, and the tags of curves over them all."""
         for layer in layers:
             layer.draw(self)
+        for (side, column), ink in self.arrows.items():
+            cell = 0 if side > 0 else -1, column
+            self.glyphs[cell], self.inks[cell] = _ARROWS[side][self.frame.ascii], ink
         for layer in layers:
             if isinstance(layer, Curve):
                 layer.draw_tag(self)
@@ -102,9 +120,15 @@ class Curve:
         plain = frame.ascii or (self.pen == "dashed" and not frame.tints)
         return (_ASCII_PENS if plain else _PENS)[self.pen]
 
-    def draw(self, cells: Cells) -> None:
-        frame = cells.frame
+    def _places(self, cells: Cells) -> tuple[Floats, Floats]:
+        """A curve that is cut off is drawn to the edge, and not along it, as if it were level."""
         x, y = cells.x.shares(self.x, clip=False), cells.y.shares(self.y, clip=self.leads)
+        beyond = np.pad(cells.y.beyond(self.y), 1, "edge") if len(y) else np.zeros(2)
+        return x, np.where(abs(beyond[:-2] + beyond[1:-1] + beyond[2:]) == 3, np.nan, y)
+
+    def draw(self, cells: Cells) -> None:
+        frame, (x, y) = cells.frame, self._places(cells)
+        cells.mark_cuts(x, cells.y.beyond(self.y) * self.leads, self.ink)
         glyphs = trace(x, y, self._marker(frame)[0], frame.width, frame.height)
         drawn = (glyphs != " ") & (glyphs != "⠀")
         if self.pen == "dashed":
@@ -114,7 +138,7 @@ class Curve:
         old[drawn], cells.inks[drawn] = np.where(shared, new | old, new)[drawn], self.ink
 
     def draw_tag(self, cells: Cells) -> None:
-        x, y = cells.x.shares(self.x, clip=False), cells.y.shares(self.y, clip=self.leads)
+        x, y = self._places(cells)
         known = np.flatnonzero(np.isfinite(x + y))
         if self.tag and known.size:
             at = known[[round(self.tag_at * (known.size - 1))]]
@@ -141,6 +165,8 @@ class Band:
         shown = np.isfinite(x)
         if not shown.any():
             return
+        for edge in (self.low, self.high):
+            cells.mark_cuts(x, cells.y.beyond(edge), series("line", self.position))
         along = np.linspace(0, 1, frame.width)
         low, high = (
             np.interp(along, x[shown], cells.y.shares(edge)[shown], np.nan, np.nan)

@@ -23,6 +23,9 @@ class PlotAxis:
     show: Callable[[float, int], str] = wording.number
     tight: bool = False  # end at the data, not at the next round number
     whole: bool = False
+    cuts: bool = False  # it holds only what it is to `include`, and marks whatever leaves it
+    # From the ends and the most ticks, their places and texts. A linear axis may have its own.
+    ticks: Callable[[float, float, int], tuple[Sequence[float], Sequence[str]]] | None = None
 
 
 @dataclass(frozen=True)
@@ -37,6 +40,12 @@ class Scale:
         shares = (_transformed(self.axis, values) - self.low) / (self.high - self.low)
         outside = (shares < -1e-9) | (shares > 1 + 1e-9)
         return np.where(outside & (not clip), np.nan, np.clip(shares, 0, 1))
+
+    def beyond(self, values: ArrayLike) -> Floats:
+        """1 for each that is cut above, -1 below, or else 0. Zero is at a log scale's foot."""
+        shares = (_transformed(self.axis, values) - self.low) / (self.high - self.low)
+        cut = np.isfinite(shares) & (abs(shares - 0.5) > 0.5 + 1e-9) & self.axis.cuts
+        return np.where(cut, np.sign(shares), 0.0)
 
 
 def _transformed(axis: PlotAxis, values: ArrayLike) -> Floats:
@@ -54,7 +63,9 @@ def round_step(least: float) -> float:
 
 
 def make_scale(axis: PlotAxis, data: Sequence[ArrayLike], most_ticks: int) -> Scale:
-    parts = [_transformed(axis, each).ravel() for each in (*data, axis.include)]
+    parts = [
+        _transformed(axis, each).ravel() for each in (*(() if axis.cuts else data), axis.include)
+    ]
     values = np.concatenate(parts)
     values = values[np.isfinite(values)]
     low, high = (float(values.min()), float(values.max())) if values.size else (0.0, 1.0)
@@ -72,8 +83,10 @@ def make_scale(axis: PlotAxis, data: Sequence[ArrayLike], most_ticks: int) -> Sc
                 grain * math.floor(low / grain + 1e-9),
                 grain * math.ceil(high / grain - 1e-9),
             )
-        places = _multiples(low, high, step)
-        labels = _told_apart(places, axis.show)
+        places: Sequence[float] = _multiples(low, high, step)
+        labels: Sequence[str] = _told_apart(places, axis.show)
+        if axis.ticks:
+            places, labels = axis.ticks(low, high, most_ticks)
     else:
         if not axis.tight:
             low, high = low - 0.02 * (high - low), high + 0.02 * (high - low)
@@ -101,7 +114,7 @@ def _log_places(low: float, high: float, most: int) -> list[float]:
     return _multiples(low, high, max(round_step((high - low) / most), 1))
 
 
-def _told_apart(places: list[float], show: Callable[[float, int], str]) -> list[str]:
+def _told_apart(places: Sequence[float], show: Callable[[float, int], str]) -> list[str]:
     for digits in range(4, 13):
         labels = [show(place, digits) for place in places]
         if len(set(labels)) == len(labels):

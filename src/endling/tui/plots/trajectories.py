@@ -1,14 +1,17 @@
 """Outputs against time: an ensemble's, one path's, and a fitted curve's."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
 
 from endling.engine.common.numbers import Floats
+from endling.engine.ensemble.framing import Framing
 from endling.engine.ensemble.series import Curves, Plotted
 from endling.engine.ensemble.summary import SAMPLE_PATHS, Summary
 from endling.engine.fitting.results import Fit, Observations
+from endling.tui.formatting.wording import number
 from endling.tui.plots.chart import chart
 from endling.tui.plots.layers import Band, Curve, Layer, Marks
 from endling.tui.plots.picture import Frame, Picture, series
@@ -54,6 +57,23 @@ def _shaded(times: Floats, curves: Curves, position: int, name: str) -> list[Lay
     return [Band(times, curves.band[0], curves.band[1], position, name)]
 
 
+def _thresholds(
+    levels: Sequence[float | None], outputs: Sequence[str], times: Floats
+) -> list[Layer]:
+    return [
+        Curve(
+            times,
+            np.full_like(times, level),
+            "error",
+            "dashed",
+            f"{whose}threshold {number(level)}",
+        )
+        for level, label in zip(levels, outputs, strict=True)
+        for whose in [f"{label} " * (len(outputs) > 1)]
+        if level is not None
+    ]
+
+
 def _leads(shown: Sequence[Plotted], position: int) -> bool:
     """Whether it is the first of its kind, which the legend explains."""
     return all(each.kind != shown[position].kind for each in shown[:position])
@@ -63,8 +83,8 @@ def ensemble_picture(
     summary: Summary,
     shown: Sequence[Plotted],
     frame: Frame,
+    view: Framing,
     *,
-    log: bool = False,
     ode: Mapping[str, Floats] | None = None,
     observations: Observations | None = None,
     only_paths: str = "",
@@ -90,11 +110,13 @@ def ensemble_picture(
         if ode and each.members[0] in ode and not spread:
             limit, name = each.along(ode).middle, "ODE" * (not limits)
             limits.append(Curve(grid, limit, "exact", "dashed", name, leads=False))
-    layers = [*bands, *paths, *middles, *limits, *_observed(observations, outputs)]
+    levels = _thresholds(view.thresholds, outputs, grid)
+    layers = [*bands, *paths, *levels, *middles, *limits, *_observed(observations, outputs)]
     titles = [
         each.label + " in path 0" * (each.kind == "spread" and summary.paths > 1) for each in shown
     ]
-    return chart(layers, *_axes(titles, log, "t", (0, grid[-1])), frame, note)
+    along, up = _axes(titles, view.log, "t", (0, grid[-1]))
+    return chart(layers, along, replace(up, include=(view.low, view.high), cuts=True), frame, note)
 
 
 def deaths_picture(

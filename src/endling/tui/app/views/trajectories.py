@@ -6,10 +6,12 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from endling.engine.common.numbers import Floats
+from endling.engine.ensemble.framing import Framing, ensemble_framing, framing, threshold_of
 from endling.engine.ensemble.series import Plotted, series_of
 from endling.engine.ensemble.single_paths import largest_gaps
 from endling.engine.ensemble.summary import Summary
 from endling.engine.fitting.measured import by_output
+from endling.engine.fitting.results import Observations
 from endling.engine.model.definition import REMAINING, Model
 from endling.engine.model.folding import folded, large_families
 from endling.tui.app.client.state import Need
@@ -72,12 +74,8 @@ class TrajectoriesView(View):
 
     @property
     def outputs(self) -> list[str]:
-        model, fit = self.state.session.model, self.state.session.fit
-        wanted = [
-            self._chosen,
-            by_output(model, fit.observations).values if fit else (),
-            _main_series(model),
-        ]
+        model, data = self.state.session.model, self._data
+        wanted = [self._chosen, data.values if data else (), _main_series(model)]
         every = self._every
         known = ([each for each in names if each in every] for names in wanted)
         return next(filter(None, known))[:SERIES]
@@ -85,6 +83,21 @@ class TrajectoriesView(View):
     @property
     def shown(self) -> list[Plotted]:
         return [self._every[each] for each in self.outputs]
+
+    @property
+    def _data(self) -> Observations | None:
+        session = self.state.session
+        return by_output(session.model, session.fit.observations) if session.fit else None
+
+    def _framing(self, summary: Summary) -> Framing:
+        model, data = self.state.session.model, self._data.values if self._data else {}
+        return ensemble_framing(model, summary, self.shown, data, self.logarithmic)
+
+    @property
+    def log(self) -> bool:
+        summary = self.state.summary
+        drawn = summary and not summary.rare and all(each.is_in(summary) for each in self.shown)
+        return self._framing(summary).log if summary and drawn and self._data else super().log
 
     def hints(self) -> Sequence[Hint]:
         back = [("esc", "ensemble")] * bool(self.state.replay)
@@ -119,7 +132,10 @@ class TrajectoriesView(View):
                 waiting = "The ladder draws times without paths. Running a few by ssa…"
                 return notice((answer and answer.error) or waiting, frame)
             label = "ssa paths, apart from the ladder's times"
-            return ensemble_picture(answer.value, outputs, frame, log=self.log, only_paths=label)
+            levels = [threshold_of(session.model, each) for each in outputs]
+            paths = [each.across(answer.value).thin for each in outputs]
+            view = framing(middles=paths, thresholds=levels, log=self.log)
+            return ensemble_picture(answer.value, outputs, frame, view, only_paths=label)
         if summary and summary.rare and summary.rare.traces:
             endless = session.settings.until == np.inf
             return deaths_picture(summary, outputs, frame, log=self.log, endless=endless)
@@ -130,7 +146,7 @@ class TrajectoriesView(View):
         answer = state.answer(_ODE)
         ode = answer.value if answer else None
         note = _gap(summary, outputs, ode) if ode else f"no ODE: {answer.error}" if answer else ""
-        data = by_output(session.model, session.fit.observations) if session.fit else None
+        view, data = self._framing(summary), self._data
         return ensemble_picture(
-            summary, outputs, frame, log=self.log, ode=ode, observations=data, note=note
+            summary, outputs, frame, view, ode=ode, observations=data, note=note
         )
