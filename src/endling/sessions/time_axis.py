@@ -120,7 +120,7 @@ class DateAxis(TimeAxis):
             (month + (whole + k).astype(int)).astype("M8[s]").astype(float) for k in range(3)
         )
         start, end = np.minimum(a + day * _DAY, b - _DAY), np.minimum(b + day * _DAY, c - _DAY)
-        return np.where(near, clock + start + part * (end - start), even)
+        return np.asarray(np.where(near, clock + start + part * (end - start), even))
 
     def shown(self, times: ArrayLike) -> Floats:
         return np.asarray(1970 + self._seconds(times) / _YEAR)

@@ -7,6 +7,7 @@ even gaps gives the mean and the sample variance of the log growth.
 import dataclasses
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import special
@@ -55,13 +56,17 @@ def _proportional(model: Model, expr: Expr) -> bool:
     return expr is ZERO or fold(model.inlined(expr), degree) == 1
 
 
-def applies(model: Model, free: Sequence[Free]) -> bool:
-    """Whether to fit log growth. Freeing the start, and nothing in the noise, asks for a curve."""
+def has_form(model: Model) -> bool:
     if len(model.variables) > 1 or model.events or not model.noise:
         return False
-    flow, noises = _terms(model)
-    if not all(_proportional(model, each) for each in (flow, *noises)):
+    return all(_proportional(model, each) for each in model.coefficients)
+
+
+def applies(model: Model, free: Sequence[Free]) -> bool:
+    """Whether to fit log growth. Freeing the start, and nothing in the noise, asks for a curve."""
+    if not has_form(model):
         return False
+    noises = _terms(model)[1]
     labels = {each.label for each in read_unknowns(model, free)}
     if not labels or labels & ancestors(model, noises, model.variables) - {*model.variables}:
         return True
@@ -172,9 +177,31 @@ def _unknowns(model: Model, free: Sequence[Free]) -> tuple[list[Unknown], list[s
     return felt, [e.label for e in asked if e not in felt and e.label in model.parameters]
 
 
+@dataclass(frozen=True, eq=False)
+class Growth:
+    """What the counts say of the drift and the variance of log N, and so of any fall."""
+
+    best: Floats  # [moment, 1]
+    replicates: Floats  # [moment, replicate]
+
+    def risk(self, start: float, threshold: float, horizon: float) -> Estimate:
+        """At the best values, with the middle 95% of the replicates."""
+        distance = math.log(start / threshold)
+        with np.errstate(all="ignore"):
+            value = float(passage(self.best, distance, horizon)[0])
+            low, high = np.nanquantile(passage(self.replicates, distance, horizon), _ENDS)
+        return Estimate(value, min(float(low), value), max(float(high), value))
+
+
 def fit_growth(
     model: Model, data: Observations, free: Sequence[Free], horizon: float, seed: int
 ) -> Fit:
+    return fitted_growth(model, data, free, horizon, seed)[0]
+
+
+def fitted_growth(
+    model: Model, data: Observations, free: Sequence[Free], horizon: float, seed: int
+) -> tuple[Fit, Growth]:
     (variable,) = model.variables
     unknowns, idle = _unknowns(model, free)
     times, counts = _census(model, data)
@@ -203,24 +230,21 @@ def fit_growth(
         held = None if 1 in inverse.rows else float(fitted[1, 0])
         replicates, ends = _doubt(drift, loss, freedom, span, held, seed)
         draws = inverse(replicates)
-        sound = draws[:, np.isfinite(inverse.moments(draws)).all(axis=0)]
+        found = Growth(fitted, inverse.moments(draws))
+        sound = draws[:, np.isfinite(found.replicates).all(axis=0)]
         estimates = _estimates(inverse.labels, best, inverse(ends), draws)
         values = dict(zip(inverse.labels, best[:, 0].tolist(), strict=True))
         start = float(counts[-1])
         risk, threshold = None, positive_floor(changed(model, values))
         if threshold is not None:
-            distance = math.log(start / threshold)
-            value = float(passage(fitted, distance, horizon)[0])
-            low, high = np.nanquantile(passage(inverse.moments(draws), distance, horizon), _ENDS)
-            chance = Estimate(value, min(float(low), value), max(float(high), value))
-            risk = Risk(chance, start, threshold, horizon)
+            risk = Risk(found.risk(start, threshold, horizon), start, threshold, horizon)
     warnings = bounds + _warnings(risk, len(times), idle)
     notes = [f"Fitted from log growth. The model starts at the last count, {variable} = {start:g}."]
     if len(times) < data.count:
         notes.append("Counts at the same time were averaged.")
     curve_times = np.linspace(-span, 0, 201)
     label = f"{data.time_label.partition(' since ')[0]} from the last count"
-    return Fit(
+    fit = Fit(
         parameters={**estimates, **dict.fromkeys(idle)},
         values={**values, variable: start},
         loss=loss,
@@ -235,6 +259,7 @@ def fit_growth(
         notes=tuple(notes),
         sample=Sample(dict(zip(inverse.labels, sound[:, :SETS], strict=True)), {}),
     )
+    return fit, found
 
 
 def _doubt(

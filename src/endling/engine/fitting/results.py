@@ -7,6 +7,7 @@ import numpy as np
 from endling.engine.common.estimates import Estimate, strict
 from endling.engine.common.numbers import Floats
 from endling.engine.common.text import Table
+from endling.engine.fitting.unknowns import Free
 
 LOSSES = ("squares", "log", "likelihood")
 
@@ -106,10 +107,18 @@ class Fit:
     sample: Sample | None = None
     candidates: tuple[Candidate, ...] = ()
     order: str = ""  # a hash of all that was asked, by which the same request knows its answer
+    # What was asked to be free, with any bounds, so that it can be done again without the table.
+    free: dict[str, tuple[float, ...]] = field(default_factory=dict)
 
     @property
     def done(self) -> bool:
         return self.stage == "done"
+
+    @property
+    def freed(self) -> tuple[Free, ...]:
+        """An earlier release kept no `free`, so it is then all that was estimated."""
+        asked = self.free or dict.fromkeys(self.parameters, ())
+        return tuple(Free(k, (ends[0], ends[1]) if ends else None) for k, ends in asked.items())
 
     def json(self) -> Table:
         report: Table = {

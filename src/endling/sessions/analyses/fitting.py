@@ -129,7 +129,8 @@ def carry_out(
     for label, count in whole_starts(changed(model, fit.values)).items():
         notes.append(f"An ensemble starts from the whole count {label} = {count}.")
     warnings, order = fitting.warnings + fit.warnings, session.fit_order
-    return dataclasses.replace(fit, warnings=warnings, notes=tuple(notes), order=order)
+    asked: dict[str, tuple[float, ...]] = {each.name: each.bounds or () for each in free}
+    return dataclasses.replace(fit, warnings=warnings, notes=tuple(notes), order=order, free=asked)
 
 
 def _infer(

@@ -23,9 +23,9 @@ from endling.engine.model.keys import split_key
 from endling.engine.model.reading import read_model
 from endling.engine.model.written import kept
 from endling.engine.planning.settings import default_settings
+from endling.sessions.fitted_risk import PREFIX
 from endling.sessions.session import Session
 
-PREFIX = "fitted_"  # before a name: its column of [doubt]
 MOST_SETS = 1000
 PATHS_A_SET = 100
 

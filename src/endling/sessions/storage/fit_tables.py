@@ -107,6 +107,10 @@ def _read_sample(table: Table) -> Sample:
     return Sample(next(parts), next(parts), float(table["at"]))
 
 
+def _read_bounds(ends: Sequence[float]) -> tuple[float, ...]:
+    return tuple(floats(ends).reshape(2).tolist()) if ends else ()
+
+
 def read_fit(table: Table) -> Fit:
     risk, points = table.get("risk"), len(table["curve_times"])
     converted: Table = {
@@ -117,6 +121,7 @@ def read_fit(table: Table) -> Fit:
         "bands": _columns(table.get("bands", {}), 3, points),
         "risk": risk and Risk(**risk | {"probability": read_estimate(risk["probability"])}),
         "loss": float(table["loss"]),
+        "free": {k: _read_bounds(ends) for k, ends in table.get("free", {}).items()},
         "log_likelihood": read_estimate(table.get("log_likelihood")),
         "present": _estimates(table.get("present", {})),
         "p_gone": read_estimate(table.get("p_gone")),

@@ -13,7 +13,9 @@ from endling.engine.model.definition import REMAINING, Model
 from endling.engine.model.folding import large_families
 from endling.engine.planning.plan import Plan
 from endling.engine.theory.answers import Exact
+from endling.sessions.fitted_risk import fitted_risk
 from endling.sessions.running.results import OUTCOMES, Result
+from endling.sessions.session import Session
 from endling.tui.commands.output import aligned
 from endling.tui.formatting import doubt_text, loss_text, wording
 from endling.tui.formatting.wording import duration, estimate, number, percent
@@ -60,8 +62,8 @@ def run_lines(
         mean_time = marked(wording.mean_time(summary), "log10_mean_time")
         mean_time = mean_time if exact.mean_is_finite or plan.abilities.mean_field else "infinite"
         rows.append((wording.risk_label(until), risk, exactly(exact.p_extinct, percent)))
-        if summary.risk_range:
-            rows.append((doubt_text.LABEL, doubt_text.at_the_horizon(summary.risk_range), ""))
+        if fitted := fitted_risk(Session(plan.model, plan.settings), summary, plan):
+            rows.append((doubt_text.LABEL, doubt_text.at_the_horizon(fitted), ""))
         rows += [
             ("median time", median_time, exactly(exact.log10_median_time, duration)),
             ("mean time", mean_time, exactly(exact.log10_mean_time, duration)),

@@ -6,11 +6,17 @@ from endling.engine.common.estimates import Estimate
 from endling.engine.ensemble.risk_range import ENOUGH_PATHS, FEWEST_SETS, RiskRange
 from endling.engine.ensemble.summary import Summary
 from endling.engine.planning.plan import Plan
+from endling.sessions.fitted_risk import FittedRisk
 from endling.tui.formatting.wording import UNKNOWN, number, percent
 
 LABEL = "range over the doubt"
 
 _BRACKETS = "Brackets: 95% intervals for Monte Carlo error"
+_CURES = {  # in a command, and in the app
+    "doubt": ("--doubt gives a range.", "D gives a range."),
+    "refit": ("For a range, run `endling fit SESSION --doubt`.", "D fits again, for a range."),
+    "plain": ("--no-rare gives a range.", "S turns it off."),
+}
 
 
 def intervals(plan: Plan) -> str:
@@ -21,7 +27,7 @@ def intervals(plan: Plan) -> str:
     return f"{_BRACKETS}, with parameters taken as known."
 
 
-def ends(found: RiskRange, risk: Estimate | None) -> str:
+def ends(found: FittedRisk | RiskRange, risk: Estimate | None) -> str:
     """An end that the paths cannot tell from 0 or from 1 is given as a bound."""
     if risk is None:
         return UNKNOWN
@@ -36,11 +42,16 @@ def ends(found: RiskRange, risk: Estimate | None) -> str:
     return high if low == high else f"{low} to {high}"
 
 
-def at_the_horizon(found: RiskRange) -> str:
+def at_the_horizon(found: FittedRisk) -> str:
     """With a mark if it is not to be trusted."""
     if found.p_extinct is None:
-        return f"unknown: too few {found.rough}"
-    return ends(found, found.p_extinct) + f" ! rough: too few {found.rough}" * bool(found.rough)
+        return f"unknown: {found.why_not}"
+    return ends(found, found.p_extinct) + f" ! {found.caveat}" * bool(found.caveat)
+
+
+def cure(found: FittedRisk, in_app: bool) -> str:
+    """How to get a range, as a sentence, if there is a way."""
+    return _CURES[found.cure][in_app] if found.cure else ""
 
 
 def notes(summary: Summary, plan: Plan) -> Iterator[str]:

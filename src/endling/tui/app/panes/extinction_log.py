@@ -17,6 +17,7 @@ from endling.engine.ensemble.summary import RECENT, Summary
 from endling.engine.model.definition import Model
 from endling.engine.planning.settings import Settings
 from endling.engine.theory.answers import Exact
+from endling.sessions.fitted_risk import fitted_risk
 from endling.sessions.workers.messages import Snapshot
 from endling.tui.app.client.state import Need, SessionState
 from endling.tui.app.panes.pane import Pane
@@ -32,10 +33,9 @@ _FIGURES_WIDTH, _LOSS_FIGURES_WIDTH = 70, 53
 _MOST_OUTPUTS = 60
 
 
-def _estimate_lines(
-    summary: Summary, exact: Exact | None, until: float, frame: Frame, most: int = 3
-) -> Picture:
-    exact = exact or Exact()
+def _estimate_lines(state: SessionState, summary: Summary, frame: Frame, most: int = 3) -> Picture:
+    exact, until = state.exact or Exact(), state.session.settings.until
+    found = fitted_risk(state.session, summary)
     risk = wording.risk(summary.p_extinct)
     mean = wording.mean_time(summary) if exact.mean_is_finite else "infinite"
     if summary.paths == 1 and summary.p_extinct and not summary.p_extinct.high:
@@ -52,7 +52,7 @@ def _estimate_lines(
     ]
     wide = frame.width > 68
     left = max(len(row[0]) for row in rows) + 2 if wide else 0
-    left = max(left, len(doubt_text.LABEL) + 2) if summary.risk_range else left
+    left = max(left, len(doubt_text.LABEL) + 2) if found else left
     middle = max(26, *(len(row[1]) for row in rows)) if wide else 0
     lines: Picture = []
     for label, figure, truth, show in rows[:most]:
@@ -65,7 +65,7 @@ def _estimate_lines(
             else [[(f"exact {show(truth, 4 if wide or len(figure) < 24 else 3)}", "good")]]
         )
         lines += flowed([line, *beside], frame.width, 2)
-        if (found := summary.risk_range) and show is wording.percent:
+        if found and show is wording.percent:
             title = doubt_text.LABEL.ljust(left) if wide else f"{doubt_text.LABEL}: "
             ends, mark, why = doubt_text.at_the_horizon(found).partition("!")
             parts = [[(title, "dim"), (ends.strip(), "strong" * bool(found.p_extinct))]]
@@ -157,13 +157,13 @@ def _figures(state: SessionState, frame: Frame) -> Picture:
         lines += paragraph(wording.splitting(summary.rare), frame.width, "dim")
     elif summary and state.session.plan.losses and not summary.extinct:
         # Times of extinction would say nothing, and would crowd out the losses.
-        lines += _estimate_lines(summary, state.exact, settings.until, frame, 1)
+        lines += _estimate_lines(state, summary, frame, 1)
         lines += _loss_lines(summary, settings, frame, brief=False) + [[]] * (frame.height > 7)
     elif summary:
         few = wording.few_deaths(summary, state.session.plan)
         if few := few * (not state.exact or state.exact.p_extinct != 0):
             lines += paragraph(f"{few} S estimates a rare risk.", frame.width, "key")
-        lines += _estimate_lines(summary, state.exact, settings.until, frame)
+        lines += _estimate_lines(state, summary, frame)
         if state.session.plan.losses:
             lines += _loss_lines(summary, settings, frame, brief=frame.height < 9)
         lines += [[]] * (frame.height > 7)

@@ -1,0 +1,144 @@
+"""The doubt about a fitted model's risk, which is far wider than a run's Monte Carlo interval."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from endling.engine.common.estimates import Estimate, strict
+from endling.engine.common.numbers import Floats
+from endling.engine.common.text import Table
+from endling.engine.ensemble.summary import Summary
+from endling.engine.fitting.results import Fit, Risk
+from endling.engine.model.definition import Model
+from endling.engine.model.doubt import columns_read
+from endling.engine.model.extinct_rule import positive_floor
+from endling.engine.planning.plan import Plan
+from endling.sessions.session import Session
+
+PREFIX = "fitted_"  # before a name: its column of [doubt]
+
+# What would give a range: the setting `doubt`, another fit with it, or plain paths for `rare`.
+Cure = Literal["", "doubt", "refit", "plain"]
+
+
+@dataclass(frozen=True, eq=False)
+class FittedRisk:
+    """The range of risks that the data allow. Curves are [point, (middle, low, high)].
+
+    The middle is the risk at the best values, or in a forecast the median over its sets.
+    """
+
+    p_extinct: Estimate | None = None  # at the horizon
+    why_not: str = ""  # if there is none: a few words, with no capital and no full stop
+    cure: Cure = ""
+    caveat: str = ""  # likewise, if there is one that must not be taken as it stands
+    resolution: float = 0.0  # an end nearer than this to 0 or 1 cannot be told from it
+    census: Risk | None = None  # the whole statement, if it comes from the formula for a census
+    over_time: Callable[[], Floats | None] = lambda: None
+    over_thresholds: Callable[[], Floats | None] = lambda: None
+
+    @property
+    def by_time(self) -> Floats | None:
+        """For each time of the summary's grid."""
+        return self.over_time()
+
+    @property
+    def by_threshold(self) -> Floats | None:
+        """For each level of the summary's `by_threshold`."""
+        return self.over_thresholds()
+
+    def figures(self) -> Table:
+        """As the JSON and a session's [result] have them."""
+        words = {"why_not": self.why_not or None, "caveat": self.caveat or None}
+        return {"p_extinct": strict(self.p_extinct), **words}
+
+
+def fitted_risk(
+    session: Session, summary: Summary | None, plan: Plan | None = None
+) -> FittedRisk | None:
+    """None if nothing was fitted, or nothing dies out. `plan` is that of a sweep's point."""
+    plan, fit = plan or session.plan, None if session.fitting else session.fit
+    if plan.model.extinct is None or not (fit or session.model.doubt):
+        return None
+    if plan.model.doubt:
+        return _of_forecast(plan, summary)
+    cure: Cure = "doubt" if session.model.doubt and not plan.settings.doubt else "refit"
+    if fit and fit.loss_kind == "growth":
+        return _of_census(plan, fit, summary, cure)
+    if cure == "refit" and "columns" in session.model.table.get("doubt", {}):
+        return FittedRisk(why_not="every fitted value was set anew", cure=cure)
+    return FittedRisk(why_not="it runs at the best fit alone", cure=cure)
+
+
+def _of_forecast(plan: Plan, summary: Summary | None) -> FittedRisk:
+    sample, found = plan.model.doubt, summary and summary.risk_range
+    assert sample
+    if plan.settings.rare:
+        return FittedRisk(why_not="splitting gives only the mean", cure="plain")
+    if sample.sets == 1:
+        return FittedRisk(why_not="no parameter is in doubt")
+    if not (found and found.p_extinct):
+        return FittedRisk(why_not=f"too few {found.rough if found else 'paths'}")
+    lost = [k.removeprefix(PREFIX) for k in sample.columns if k not in columns_read(plan.model)]
+    caveats = [f"rough: too few {found.rough}"] * bool(found.rough)
+    caveats += [f"leaves out {_named(lost)}, set anew"] if lost else []
+    return FittedRisk(
+        found.p_extinct,
+        caveat="; ".join(caveats),
+        resolution=found.resolution,
+        over_time=lambda: found.risks,
+        over_thresholds=lambda: found.by_threshold,
+    )
+
+
+def _named(labels: list[str]) -> str:
+    return " and ".join(labels) if len(labels) < 3 else f"{labels[0]} and {len(labels) - 1} more"
+
+
+def moved(model: Model, fit: Fit) -> list[str]:
+    """The fitted parameters that are no longer at their best values."""
+    return [
+        label
+        for label, best in fit.best.items()
+        if fit.parameters.get(label) and label in model.parameters
+        if not math.isclose(model.fixed.get(label, math.nan), best, rel_tol=1e-9)
+    ]
+
+
+def _of_census(plan: Plan, fit: Fit, summary: Summary | None, cure: Cure) -> FittedRisk:
+    from endling.engine.fitting import census_risk  # which needs SciPy
+
+    model, horizon = plan.model, plan.settings.until
+    if labels := moved(model, fit):
+        return FittedRisk(why_not=f"{_named(labels)} changed since the fit", cure=cure)
+    if (growth := census_risk.growth_of(model, fit)) is None:
+        return FittedRisk(why_not="the model changed since the fit", cure=cure)
+    if plan.abilities.mean_field:
+        return FittedRisk(why_not=f"the method {plan.method} drops the noise")
+    (variable,) = model.variables
+    start = model.fixed.get(variable, 0.0)
+    threshold = None if model.drawn else positive_floor(model)
+    if not (threshold and start > 0):
+        return FittedRisk(why_not="it takes a fixed start and threshold above 0", cure=cure)
+    risk = census_risk.risk_of(growth, start, threshold, horizon)
+
+    def over_time() -> Floats | None:
+        return census_risk.by_time(growth, risk, tuple(summary.grid)) if summary else None
+
+    def over_thresholds() -> Floats | None:
+        if not (summary and (curve := summary.by_threshold)):
+            return None
+        # The curve may be of some formula of the count, which must then move one way with it.
+        sign, sizes = 1 - 2 * curve.rising, np.geomspace(min(threshold, start), start, 4001)
+        values = sign * model.scope({variable: sizes})(model.population) + 0 * sizes
+        if start > threshold and not (np.diff(values) > 0).all():
+            return None
+        levels = np.interp(sign * curve.levels, values, sizes)
+        return census_risk.by_threshold(growth, risk, tuple(levels))
+
+    return FittedRisk(
+        risk.probability, census=risk, over_time=over_time, over_thresholds=over_thresholds
+    )
