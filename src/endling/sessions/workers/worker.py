@@ -138,6 +138,8 @@ class Worker:
             if self.headless and not (self.failure or self._only_fit):
                 for text in self.computation.warnings():
                     self._warn(text)
+            if self.failure and (self.headless or self.viewers):  # else its session must tell of it
+                self.autosaver.failed()
             saved = self.autosaver.save_finally(self._status)
             self._show(None)
             self.viewers.tell(saved)
@@ -169,8 +171,6 @@ class Worker:
                 return
         except EndlingError as error:
             self.failure = error
-            if self._only_fit and computation.total_seconds < COSTLY_SECONDS:
-                self.autosaver.withdraw()  # so that the mended command finds its name free
         except Exception as error:
             traceback.print_exc()
             self.failure = RunError(f"the run met an unforeseen fault: {error!r:.300}")
