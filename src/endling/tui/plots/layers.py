@@ -16,6 +16,7 @@ from endling.tui.plots.tracing import trace
 
 Extent = tuple[list[ArrayLike], list[ArrayLike]]
 
+TAG_WIDTH = 16
 _BRAILLE = 0x28
 # A marker for plotext, and a sample for the legend.
 _PENS = {"fine": ("braille", "⠤⠒"), "bold": ("hd", "▄▀"), "dashed": ("braille", "⠒ ⠒")}
@@ -142,7 +143,7 @@ class Curve:
         known = np.flatnonzero(np.isfinite(x + y))
         if self.tag and known.size:
             at = known[[round(self.tag_at * (known.size - 1))]]
-            text = fitted(self.tag, 16).rstrip()
+            text = fitted(self.tag, TAG_WIDTH).rstrip()
             cells.write(text, cells.rows(y[at])[0], cells.columns(x[at])[0], f"{self.ink} strong")
 
     def key(self, frame: Frame) -> Line:

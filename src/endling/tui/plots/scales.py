@@ -86,7 +86,7 @@ def make_scale(axis: PlotAxis, data: Sequence[ArrayLike], most_ticks: int) -> Sc
         places: Sequence[float] = _multiples(low, high, step)
         labels: Sequence[str] = _told_apart(places, axis.show)
         if axis.ticks:
-            places, labels = axis.ticks(low, high, most_ticks)
+            places, labels = axis.ticks(low, high, most_ticks + 1)  # with one at each end
     else:
         if not axis.tight:
             low, high = low - 0.02 * (high - low), high + 0.02 * (high - low)

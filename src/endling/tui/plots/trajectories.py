@@ -11,27 +11,32 @@ from endling.engine.ensemble.framing import Framing
 from endling.engine.ensemble.series import Curves, Plotted
 from endling.engine.ensemble.summary import SAMPLE_PATHS, Summary
 from endling.engine.fitting.results import Fit, Observations
+from endling.sessions.time_axis import TimeAxis, axis_of
+from endling.tui.formatting.short_names import shortened
 from endling.tui.formatting.wording import number
 from endling.tui.plots.chart import chart
-from endling.tui.plots.layers import Band, Curve, Layer, Marks
+from endling.tui.plots.layers import TAG_WIDTH, Band, Curve, Layer, Marks
 from endling.tui.plots.picture import Frame, Picture, series
 from endling.tui.plots.scales import PlotAxis
 
 _OBSERVED = ("●o", "◆x", "■#", "▲^", "▼v", "○O")
+_CLOCK = TimeAxis()
 
 
 def _axes(
-    outputs: Sequence[str], log: bool, time: str, span: Sequence[float]
+    outputs: Sequence[str], log: bool, time: TimeAxis, span: Sequence[float]
 ) -> tuple[PlotAxis, PlotAxis]:
     kind: Literal["log", "linear"] = "log" if log else "linear"
     label = ", ".join(outputs) if len(outputs) <= 4 else f"{len(outputs)} outputs"
-    return PlotAxis(time, include=tuple(span), tight=True), PlotAxis(label, kind, include=(0,))
+    ends, ticks = tuple(time.shown(span).tolist()), time.ticks if time.own else None
+    along = PlotAxis("t" if time == _CLOCK else time.label, include=ends, tight=True, ticks=ticks)
+    return along, PlotAxis(label, kind, include=(0,))
 
 
-def _observed(data: Observations | None, outputs: Sequence[str]) -> list[Layer]:
+def _observed(data: Observations | None, outputs: Sequence[str], time: TimeAxis) -> list[Layer]:
     return [
         Marks(
-            data.times,
+            time.shown(data.times),
             data.values[label],
             series("line", k) if len(outputs) > 1 else "exact",
             _OBSERVED[k % len(_OBSERVED)],
@@ -44,7 +49,8 @@ def _observed(data: Observations | None, outputs: Sequence[str]) -> list[Layer]:
 
 def _tag(outputs: Sequence[str], position: int) -> tuple[str, float]:
     """Staggered, because curves often end together."""
-    return (outputs[position] if len(outputs) > 1 else ""), 1 - 0.12 * (position % 6)
+    name = shortened(tuple(outputs), TAG_WIDTH)[outputs[position]] if len(outputs) > 1 else ""
+    return name, 1 - 0.12 * (position % 6)
 
 
 def _fine(times: Floats, curves: Floats, ink: str, name: str) -> list[Layer]:
@@ -85,13 +91,14 @@ def ensemble_picture(
     frame: Frame,
     view: Framing,
     *,
+    time: TimeAxis = _CLOCK,
     ode: Mapping[str, Floats] | None = None,
     observations: Observations | None = None,
     only_paths: str = "",
     note: str = "",
 ) -> Picture:
     """With `only_paths`, which is their label, too few were run to have a median or a band."""
-    grid, outputs = summary.grid, [each.label for each in shown]
+    grid, outputs = time.shown(summary.grid), [each.label for each in shown]
     bands: list[Layer] = []
     paths: list[Layer] = []
     middles: list[Layer] = []
@@ -111,24 +118,31 @@ def ensemble_picture(
             limit, name = each.along(ode).middle, "ODE" * (not limits)
             limits.append(Curve(grid, limit, "exact", "dashed", name, leads=False))
     levels = _thresholds(view.thresholds, outputs, grid)
-    layers = [*bands, *paths, *levels, *middles, *limits, *_observed(observations, outputs)]
+    layers = [*bands, *paths, *levels, *middles, *limits, *_observed(observations, outputs, time)]
     titles = [
         each.label + " in path 0" * (each.kind == "spread" and summary.paths > 1) for each in shown
     ]
-    along, up = _axes(titles, view.log, "t", (0, grid[-1]))
+    along, up = _axes(titles, view.log, time, (0, summary.grid[-1]))
     return chart(layers, along, replace(up, include=(view.low, view.high), cuts=True), frame, note)
 
 
 def deaths_picture(
-    summary: Summary, shown: Sequence[Plotted], frame: Frame, *, log: bool, endless: bool
+    summary: Summary,
+    shown: Sequence[Plotted],
+    frame: Frame,
+    *,
+    log: bool,
+    endless: bool,
+    time: TimeAxis,
 ) -> Picture:
     """The paths that splitting traced back from their extinction."""
     assert summary.rare
+    time = TimeAxis(f"{time.unit or 't'} from extinction") if endless else time
     outputs = ["median " * (each.kind == "spread") + each.label for each in shown]
     traces = summary.rare.traces[: max(SAMPLE_PATHS // len(outputs), 2)]
     layers = [
         Curve(
-            trace.times,
+            time.shown(trace.times),
             each.along(dict(zip(summary.outputs, trace.values, strict=True))).middle,
             series("line", k if len(outputs) > 1 else n),
             "fine",
@@ -138,7 +152,7 @@ def deaths_picture(
         for n, trace in enumerate(traces)
         for k, each in enumerate(shown)
     ]
-    return chart(layers, *_axes(outputs, log, "t from extinction" if endless else "t", ()), frame)
+    return chart(layers, *_axes(outputs, log, time, ()), frame)
 
 
 def path_picture(
@@ -149,8 +163,11 @@ def path_picture(
     *,
     log: bool,
     note: str,
+    time: TimeAxis,
+    thresholds: Sequence[float | None],
 ) -> Picture:
-    outputs, layers = [each.label for each in shown], list[Layer]()
+    outputs, times = [each.label for each in shown], time.shown(times)
+    layers = _thresholds(thresholds, outputs, times)
     for k, each in enumerate(shown):
         curves, first = each.along(values), _leads(shown, k)
         layers[:0] = _shaded(times, curves, k, curves.band_name * first)
@@ -159,16 +176,16 @@ def path_picture(
         layers.append(
             Curve(times, curves.middle, series("line", k), "fine", name, *_tag(outputs, k))
         )
-    return chart(layers, *_axes(outputs, log, "t", (0,)), frame, note)
+    return chart(layers, *_axes(outputs, log, time, (0,)), frame, note)
 
 
 def fit_picture(fit: Fit, frame: Frame) -> Picture:
     """The axes hold the data, and not the curve, which may be wild early in a search."""
-    data = fit.observations
-    outputs = list(data.values)
+    data, time = fit.observations, axis_of(fit)
+    outputs, times = list(data.values), time.shown(fit.curve_times)
     curves: list[Layer] = [
         Curve(
-            fit.curve_times,
+            times,
             np.asarray(fit.curves[label]),
             series("line", k),
             "fine",
@@ -180,9 +197,9 @@ def fit_picture(fit: Fit, frame: Frame) -> Picture:
         if label in fit.curves
     ]
     bands: list[Layer] = [
-        Band(fit.curve_times, fit.bands[label][0], fit.bands[label][2], k, "5% to 95%" * (k == 0))
+        Band(times, fit.bands[label][0], fit.bands[label][2], k, "5% to 95%" * (k == 0))
         for k, label in enumerate(outputs)
         if label in fit.bands
     ]
-    axes = _axes(outputs, fit.loss_kind == "log", data.time_label, ())
-    return chart([*bands, *curves, *_observed(data, outputs)], *axes, frame)
+    axes = _axes(outputs, fit.loss_kind == "log", time, ())
+    return chart([*bands, *curves, *_observed(data, outputs, time)], *axes, frame)

@@ -7,8 +7,9 @@ async def test_the_first_frame_needs_no_worker_and_has_the_fixed_titles_and_keys
     async with opened() as user:
         for words in ("Parameters", "Trajectories", "Extinction log", "▸theta", "starting"):
             assert words in user.screen
-        keys = "space pause ←→ nudge enter edit m model o open s save d detach ? help q quit"
+        keys = "space pause ←→ nudge enter edit m model o open s save d detach ? help q quit : …"
         assert user.screen.splitlines()[-1].split() == keys.split()
+        assert ": commands" in user.screen.splitlines()[-2]
 
 
 async def test_a_nudge_restarts_the_run_and_a_nudge_back_returns_to_the_value(opened):

@@ -18,8 +18,9 @@ _KEYS = [
     *(("space", "pause"), ("←→", "nudge"), ("enter", "edit"), ("m", "model"), ("o", "open")),
     *(("s", "save"), ("d", "detach"), ("?", "help"), ("q", "quit")),
 ]
+COMMANDS = (":", "commands")
 _MORE_KEYS = [
-    *((":", "commands"), ("tab", "pane"), ("z", "zoom"), ("p", "pin"), ("x", "export")),
+    *(("tab", "pane"), ("z", "zoom"), ("p", "pin"), ("x", "export")),
     *(("[", "back"), ("]", "forward"), ("e", "edit model"), ("c", "colours")),
 ]
 _SEVERITIES = {"information": ("", "good"), "warning": ("! ", "warning"), "error": ("! ", "error")}
@@ -85,17 +86,31 @@ def _fitting(hints: list[Hint], width: int, gap: int) -> list[Hint]:
     return [hint for hint, end in zip(hints, ends, strict=True) if end <= width]
 
 
+def _tight_keys(width: int) -> list[Hint]:
+    """A space apart, and perhaps with none before the first."""
+    for label in (COMMANDS[1], "more", "…"):
+        if (hints := [*_KEYS, (COMMANDS[0], label)]) == _fitting(hints, width + 1, 1):
+            return hints
+    # The ways to the help, to the way out and to everything else come first.
+    return _fitting([*_KEYS[-2:], COMMANDS, *_KEYS[:-2]], width, 1)
+
+
+def footer_explains_commands(width: int) -> bool:
+    return (COMMANDS[0], "…") not in _tight_keys(width)
+
+
 class KeyBar(Footer):
     """The same keys wherever the focus is, and as many more as fit."""
 
     def compose(self) -> ComposeResult:
         width = self.app.size.width
-        tight = _fitting(_KEYS, width, 2) != _KEYS
-        hints = _fitting(_KEYS if tight else _KEYS + _MORE_KEYS, width, 2 - tight)
-        if len(hints) < len(_KEYS):  # the way to the help and the way out come first
-            hints = _fitting(_KEYS[-2:] + _KEYS[:-2], width, 1)
-        for key, label in hints:
-            yield FooterKey(KEY_NAMES.get(key, key), key, label, "", classes="-tight" * tight)
+        tight = len(_fitting([*_KEYS, COMMANDS], width, 2)) <= len(_KEYS)
+        hints = _tight_keys(width) if tight else _fitting([*_KEYS, COMMANDS, *_MORE_KEYS], width, 2)
+        flush = len(_fitting(hints, width, 1)) < len(hints)
+        for position, (key, label) in enumerate(hints):
+            style = "-flush" if flush and not position else "-tight" * tight
+            label = label.replace("…", ">") if frame_for(self, 0, 0).ascii else label
+            yield FooterKey(KEY_NAMES.get(key, key), key, label, "", classes=style)
         self._composed_for = width
 
     def bindings_changed(self, screen: Screen[object]) -> None:

@@ -6,6 +6,7 @@ from textual.containers import Vertical
 from textual.widget import Widget
 
 from endling.tui.app.client.state import Need
+from endling.tui.app.panes.bars import COMMANDS, footer_explains_commands
 from endling.tui.app.widgets.pictures import Hint, content_for, frame_for, hint_line
 from endling.tui.plots.picture import Frame, Line
 
@@ -33,7 +34,8 @@ class Pane(Vertical):
 
     def label(self, title: Line, hints: Sequence[Hint]) -> None:
         """Setting a label sends the whole pane again, so one that is the same is left alone."""
-        keys = hint_line(hints, self.outer_size.width)
+        spare = self.id == "parameters" and not footer_explains_commands(self.app.size.width)
+        keys = hint_line([*hints, *[COMMANDS] * spare], self.outer_size.width)
         for name, line in (("border_title", title), ("border_subtitle", keys)):
             if self._labels.get(name) != (line, self.app.theme):
                 self._labels[name] = line, self.app.theme

@@ -14,6 +14,7 @@ from endling.engine.fitting.measured import by_output
 from endling.engine.fitting.results import Observations
 from endling.engine.model.definition import REMAINING, Model
 from endling.engine.model.folding import folded, large_families
+from endling.sessions.time_axis import time_axis
 from endling.tui.app.client.state import Need
 from endling.tui.app.views.view import View
 from endling.tui.app.widgets.dialogs import Dialog
@@ -121,24 +122,26 @@ class TrajectoriesView(View):
     def picture(self, frame: Frame) -> Picture:
         state, outputs = self.state, self.shown
         summary, session = state.summary, state.session
+        time, levels = time_axis(session), [threshold_of(session.model, each) for each in outputs]
         if replay := state.replay:
             fate = "extinct at" if replay.extinct else "until"
-            note = f"path {replay.path:,}, {fate} t = {wording.number(replay.times[-1])}"
+            note = f"path {replay.path:,}, {fate} {time.text(replay.times[-1])}"
             times, values = replay.times, replay.values
-            return path_picture(times, values, outputs, frame, log=self.log, note=note)
+            return path_picture(
+                times, values, outputs, frame, log=self.log, note=note, time=time, thresholds=levels
+            )
         if session.plan.logarithmic:
             answer = state.answer(_SAMPLES)
             if answer is None or answer.error:
                 waiting = "The ladder draws times without paths. Running a few by ssa…"
                 return notice((answer and answer.error) or waiting, frame)
             label = "ssa paths, apart from the ladder's times"
-            levels = [threshold_of(session.model, each) for each in outputs]
             paths = [each.across(answer.value).thin for each in outputs]
             view = framing(middles=paths, thresholds=levels, log=self.log)
-            return ensemble_picture(answer.value, outputs, frame, view, only_paths=label)
+            return ensemble_picture(answer.value, outputs, frame, view, time=time, only_paths=label)
         if summary and summary.rare and summary.rare.traces:
             endless = session.settings.until == np.inf
-            return deaths_picture(summary, outputs, frame, log=self.log, endless=endless)
+            return deaths_picture(summary, outputs, frame, log=self.log, endless=endless, time=time)
         if summary is None or summary.rare or not state.has_results:
             return self.waiting(frame)
         if not all(each.is_in(summary) for each in outputs):
@@ -148,5 +151,5 @@ class TrajectoriesView(View):
         note = _gap(summary, outputs, ode) if ode else f"no ODE: {answer.error}" if answer else ""
         view, data = self._framing(summary), self._data
         return ensemble_picture(
-            summary, outputs, frame, view, ode=ode, observations=data, note=note
+            summary, outputs, frame, view, time=time, ode=ode, observations=data, note=note
         )
