@@ -1,5 +1,7 @@
 """The doubt about a fitted model's risk, which is far wider than a run's Monte Carlo interval."""
 
+import functools
+import hashlib
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -14,6 +16,7 @@ from endling.engine.ensemble.summary import Summary
 from endling.engine.fitting.results import Fit, Risk
 from endling.engine.model.definition import Model
 from endling.engine.model.doubt import columns_read
+from endling.engine.model.expression import show
 from endling.engine.model.extinct_rule import positive_floor
 from endling.engine.planning.plan import Plan
 from endling.sessions.session import Session
@@ -70,7 +73,25 @@ def fitted_risk(
         return _of_census(plan, fit, summary, cure)
     if cure == "refit" and "columns" in session.model.table.get("doubt", {}):
         return FittedRisk(why_not="every fitted value was set anew", cure=cure)
-    return FittedRisk(why_not="it runs at the best fit alone", cure=cure)
+    if fit and fit.risk and still_holds(session, fit) and plan is session.plan:
+        return FittedRisk(fit.risk.probability, cure=cure)
+    return FittedRisk(why_not="this run is at the best fit alone", cure=cure)
+
+
+@functools.lru_cache(maxsize=4)
+def model_key(model: Model) -> str:
+    """A hash of its values, equations and rule, which a session's file leaves as they are."""
+    tables = [model.formulas, model.flows, *model.noise.values(), model.step, model.observations]
+    tables += [table for event in model.events for table in (event.change, event.set)]
+    parts = [sorted((k, show(each)) for k, each in table.items()) for table in tables]
+    text = repr((parts, [show(each) for each in (*model.rates, *model.tests)]))
+    return hashlib.sha256(text.encode()).hexdigest()[:24]
+
+
+def still_holds(session: Session, fit: Fit) -> bool:
+    """Whether the model is known to be as the fit left it, with the horizon of any risk it gave."""
+    horizon = not fit.risk or fit.risk.horizon == session.settings.until
+    return horizon and fit.left_as == model_key(session.model)
 
 
 def _of_forecast(plan: Plan, summary: Summary | None) -> FittedRisk:

@@ -6,7 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from endling.engine.common.estimates import strict
 from endling.engine.common.numbers import Floats
+from endling.engine.common.text import Table
 from endling.engine.fitting.results import Fit
 from endling.sessions.data.times import UNITS, counts_years, unit_of
 from endling.sessions.session import Session
@@ -72,6 +74,11 @@ class TimeAxis:
         """For a table or the JSON: a number, or a date as ISO 8601 has it."""
         return float(f"{self.shown(time):.13g}")
 
+    def figures(self, **times: float) -> Table:
+        """For the JSON: what the axis is, and what time 0 and these `times` are on it."""
+        cells = {key: strict(self.cell(time)) for key, time in {"zero": 0.0, **times}.items()}
+        return {"label": self.label, "unit": self.unit or None, **cells}
+
     def bare(self, time: float) -> str:
         """For under a heading that has the `label`: "2031", "2021-03-04" or "100"."""
         return _number(float(self.shown(time)), not self.years)
@@ -82,6 +89,9 @@ class TimeAxis:
             return self.bare(time)
         name = self.label if self.own or self.unit else "t"
         return f"{name}{' =' * (len(name) < 3)} {self.bare(time)}"
+
+    def time_of_year(self, year: float) -> float:
+        return self.time_at(year)
 
     def lasting(self, figure: str) -> str:
         """A length of time from time 0, so that it is not read as a date: "28 years after 2019"."""
@@ -131,8 +141,12 @@ class DateAxis(TimeAxis):
             time += (shown - float(self.shown(time))) / self.pace
         return time
 
-    def time_of(self, date: str) -> float:
-        return self.time_at(1970 + float(np.datetime64(date, "s").astype(float)) / _YEAR)
+    def time_of_year(self, year: float) -> float:
+        """Of its first day or, on a clock of whole years, of the anniversary in it."""
+        if self.monthly and self.unit == "years":
+            return self.at + year - int(self.first[:4])
+        start = np.datetime64(int(year) - 1970, "Y").astype("M8[s]")
+        return self.time_at(1970 + float(start.astype(float)) / _YEAR)
 
     def ticks(self, low: float, high: float, most: int) -> Ticks:
         least = (high - low) * _YEAR / max(most - 1, 1)
@@ -185,3 +199,22 @@ def axis_of(fit: Fit | None) -> TimeAxis:
 def time_axis(session: Session) -> TimeAxis:
     """For the session's runs."""
     return axis_of(session.fit)
+
+
+def year_cautions(fit: Fit | None, time: float, name: str = "until") -> list[str]:
+    """A warning, if a length of time looks as though it were meant for a year of the calendar."""
+    axis = axis_of(fit)
+    ahead, most = time - float(axis.shown(0)), 1000 if axis.unit == "years" else 200
+    if not (fit and axis.years and 0 < ahead < most and time % 1 == 0):
+        return []
+    if time == fit.observations.times[-1] or (meant := axis.time_of_year(time)) <= 0:
+        return []
+    length = axis.lasting(_number(time))
+    return [
+        f"{name} is a length of time: {length}, which is {axis.text(time)}. "
+        f"To end in {time:.0f}, set {name} to {meant:.7g}."
+    ]
+
+
+def horizon_cautions(session: Session) -> list[str]:
+    return [] if session.fitting else year_cautions(session.fit, session.settings.until)

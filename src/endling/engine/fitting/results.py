@@ -20,6 +20,12 @@ class Calendar:
     first: float | str  # a number, or a date as ISO 8601 has it
     unit: str = ""  # the model's, for dates and seasons. Other numbers are in that unit already
 
+    @property
+    def label(self) -> str:
+        """Of the time since that row."""
+        first = self.first if isinstance(self.first, str) else f"{self.first:.10g}"
+        return (self.unit or self.heading) + f" since {first}" * bool(self.first)
+
 
 @dataclass(frozen=True, eq=False)
 class Observations:
@@ -109,6 +115,8 @@ class Fit:
     order: str = ""  # a hash of all that was asked, by which the same request knows its answer
     # What was asked to be free, with any bounds, so that it can be done again without the table.
     free: dict[str, tuple[float, ...]] = field(default_factory=dict)
+    table_warnings: int = 0  # how many of the first `warnings` are about the table
+    left_as: str = ""  # the `model_key` of the model that it left, by which any change shows
 
     @property
     def done(self) -> bool:

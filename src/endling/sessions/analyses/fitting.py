@@ -22,10 +22,12 @@ from endling.errors import EndlingError, InputError
 from endling.sessions.analyses.forecast import as_fitted, fitted_session, whole_starts
 from endling.sessions.data.observations import Reading, read_observations
 from endling.sessions.data.sheet import Sheet, read_sheet
+from endling.sessions.fitted_risk import fitted_risk
 from endling.sessions.request import FitRequest, Request
 from endling.sessions.session import Fitting, Session
 from endling.sessions.storage.store import save_new
 from endling.sessions.storage.targets import Opening
+from endling.sessions.time_axis import axis_of
 
 # Given the best fit so far, and what a later sitting could go on from. It may raise, to cancel.
 Report = Callable[[Fit, Arrays | None], None]
@@ -130,7 +132,15 @@ def carry_out(
         notes.append(f"An ensemble starts from the whole count {label} = {count}.")
     warnings, order = fitting.warnings + fit.warnings, session.fit_order
     asked: dict[str, tuple[float, ...]] = {each.name: each.bounds or () for each in free}
-    return dataclasses.replace(fit, warnings=warnings, notes=tuple(notes), order=order, free=asked)
+    asked |= {label: () for label in fitting.splines if label not in asked}
+    return dataclasses.replace(
+        fit,
+        warnings=warnings,
+        notes=tuple(notes),
+        order=order,
+        free=asked,
+        table_warnings=len(fitting.warnings),
+    )
 
 
 def _infer(
@@ -180,6 +190,41 @@ def fit_table(
     return carry_out(session, (lambda best, _: on_progress(best)) if on_progress else None)
 
 
+def with_range(session: Session) -> Session:
+    """The session that gives the range which this one lacks. It may have to be fitted first."""
+    session.check_fitted()
+    found = fitted_risk(session, None)
+    if found and found.cure in ("doubt", "plain"):
+        return session.changed(settings={"doubt": True, "rare": False})
+    if not session.fit:
+        raise InputError("Nothing has been fitted, so there is no doubt to draw from.")
+    return refitting(session)
+
+
+def refitting(session: Session) -> Session:
+    """About to fit the data that it holds again, as before, for a forecast with its doubt."""
+    from endling.engine.fitting import growth
+
+    fit, model = session.fit, as_fitted(session.model)
+    assert fit
+    data, free = fit.observations, fit.freed
+    lost = [
+        k for k in (*data.values, *data.inputs) if k not in {**model.formulas, **model.observations}
+    ]
+    if lost or (fit.loss_kind == "growth" and not growth.applies(model, free)):
+        raise InputError(
+            f"{model.origin}: is no longer the kind of model that was fitted. Fit it to its table."
+        )
+    read_unknowns(with_elements(model, free), free)
+    label = data.calendar.label if data.calendar else data.time_label
+    data = dataclasses.replace(data, times=data.times - data.times[0], time_label=label)
+    note = f"Fitted again to the rows of {data.source or 'the table'} that the session holds."
+    fitting = Fitting(data, fit.loss_kind, free, {}, fit.warnings[: fit.table_warnings], (note,))
+    return (
+        dataclasses.replace(session, model=model).to_fit(fitting).changed(settings={"doubt": True})
+    )
+
+
 def forecast_of(session: Session, fit: Fit) -> Session:
     """What a session that was being fitted becomes."""
     assert session.fitting
@@ -218,4 +263,8 @@ def fit_report(fit: Fit) -> Table:
     """What `endling fit --json` prints."""
     data, status = fit.observations, "finished" if fit.done else "paused"
     report = fit.json() | {"data": data.source, "time": data.time_label, "status": status}
+    if data.calendar:
+        times = {"first": float(data.times[0]), "last": float(data.times[-1])}
+        times |= {"horizon": times["last"] + fit.risk.horizon} if fit.risk else {}
+        report["calendar"] = axis_of(fit).figures(**times)
     return report if fit.done else report | {"stage": fit.stage, "progress": fit.progress}

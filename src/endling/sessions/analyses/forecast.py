@@ -23,7 +23,7 @@ from endling.engine.model.keys import split_key
 from endling.engine.model.reading import read_model
 from endling.engine.model.written import kept
 from endling.engine.planning.settings import default_settings
-from endling.sessions.fitted_risk import PREFIX
+from endling.sessions.fitted_risk import PREFIX, model_key
 from endling.sessions.session import Session
 
 MOST_SETS = 1000
@@ -84,7 +84,8 @@ def fitted_session(
             run["paths"] = max(session.settings.paths, PATHS_A_SET * model.doubt.sets)
         fit = _before_time_zero(fit, fit.sample.at if fit.sample.states else 0.0)
     settings = session.settings.changed({"until": default_settings(model).until, **run})
-    fit = dataclasses.replace(fit, sample=None)  # the model has what is wanted of it
+    # The model has what is wanted of the sample.
+    fit = dataclasses.replace(fit, sample=None, left_as=model_key(model))
     return Session(model, settings, pins=session.pins, fit=fit).changed(settings=given)
 
 

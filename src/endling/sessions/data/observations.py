@@ -89,7 +89,7 @@ def read_observations(
     reserved = {each.column for each in given.values()}
     warnings += _series_warnings(sheet, wanted, clock, series, times, reserved)
     columns = {label: each.column for label, each in series.items()}
-    notes = [f"Read {_in_words(series)}, against {times.label}."]
+    notes = [f"Read {_in_words(series)}, against {times.calendar.label}."]
     if given:
         notes.append(
             f"Took {_in_words(given)} as {'inputs' if len(given) > 1 else 'an input'}: "
@@ -105,7 +105,7 @@ def read_observations(
         elapsed,
         {label: each.values[rows] for label, each in series.items()},
         sheet.file,
-        times.label,
+        times.calendar.label,
         {
             label: input_values(sheet, model, label, each.column, elapsed, each.values[rows])
             for label, each in given.items()

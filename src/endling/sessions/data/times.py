@@ -45,7 +45,6 @@ _CYCLES = frozenset({"month", "week", "day", "doy", "hour"})
 class Times:
     rows: list[int]  # those that are in range
     elapsed: Floats  # for each of them, since the earliest
-    label: str
     positions: Floats  # for every row of the table, on any even scale; NaN if it was not read
     calendar: Calendar
 
@@ -124,14 +123,13 @@ def read_times(
     origin = times[inside].min() if inside.any() else 0.0
     positions = np.full(len(sheet.rows), math.nan)
     positions[rows] = times
-    label = name + (f" since {origin:.10g}" if origin else "")
     chosen = np.array(rows, int)[inside].tolist()
     calendar = Calendar("year", float(origin), name) if seasons else Calendar(name, float(origin))
-    return Times(chosen, scale * (times[inside] - origin), label, positions, calendar)
+    return Times(chosen, scale * (times[inside] - origin), positions, calendar)
 
 
 def calendar_from(label: str, times: Floats) -> Calendar:
-    """For a fit that was saved with only the `Times.label` that it was read with."""
+    """For a fit that was saved with only the `Calendar.label` that it was read with."""
     name, _, first = label.rpartition(" since ")
     if name in UNITS and re.fullmatch(r"\d{4}-\d\d-\d\d.*", first):
         return Calendar("date", first, name)
@@ -186,9 +184,8 @@ def _dated(
     used = list(inside.values()) or [first]
     unit = unit_named(selection.unit or usual_unit)
     start = iso_date(min(used))
-    label = f"{unit} since {start}"
     return Times(
-        list(inside), elapsed(used, unit), label, day_numbers(dates), Calendar("date", start, unit)
+        list(inside), elapsed(used, unit), day_numbers(dates), Calendar("date", start, unit)
     )
 
 

@@ -42,7 +42,10 @@ def _reported(model: Model) -> list[str]:
 
 
 def run_lines(
-    result: Result, exact: Exact | None, gaps: Mapping[str, Estimate | None] | None
+    result: Result,
+    exact: Exact | None,
+    gaps: Mapping[str, Estimate | None] | None,
+    session: Session | None = None,
 ) -> list[str]:
     plan, summary, exact = result.plan, result.summary, exact or Exact()
     if summary.rare:

@@ -9,6 +9,7 @@ from endling.engine.model.folding import folded
 from endling.engine.planning.plan import Plan
 from endling.engine.planning.rare import why_not
 from endling.sessions.export.swept import Measure, final_members, number_lost
+from endling.sessions.session import Session
 from endling.sessions.sweeps import SweepResult
 from endling.tui.commands.output import aligned
 from endling.tui.commands.summaries import exactly, heading
@@ -60,7 +61,12 @@ def _final_columns(sweep: SweepResult, model: Model) -> dict[str, list[str]]:
     return {title: list(map(estimate, measure)) for title, measure in known[:3]}
 
 
-def sweep_lines(sweep: SweepResult, plans: Sequence[Plan], backends: Iterable[str]) -> list[str]:
+def sweep_lines(
+    sweep: SweepResult,
+    plans: Sequence[Plan],
+    backends: Iterable[str],
+    session: Session | None = None,
+) -> list[str]:
     plan, measures = plans[0], sweep.measures()
     until = plan.settings.until
     columns: dict[str, list[str]] = {

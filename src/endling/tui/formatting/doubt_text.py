@@ -14,8 +14,8 @@ LABEL = "range over the doubt"
 _BRACKETS = "Brackets: 95% intervals for Monte Carlo error"
 _CURES = {  # in a command, and in the app
     "doubt": ("--doubt gives a range.", "D gives a range."),
-    "refit": ("For a range, run `endling fit SESSION --doubt`.", "D fits again, for a range."),
-    "plain": ("--no-rare gives a range.", "S turns it off."),
+    "refit": ("For a range: endling fit SESSION --doubt --save NEW.toml", "D fits again for one."),
+    "plain": ("Plain paths, with --no-rare, give a range.", "D gives a range."),
 }
 
 

@@ -3,6 +3,7 @@
 import math
 
 from endling.engine.fitting.results import Fit, Risk
+from endling.sessions.session import Session
 from endling.tui.formatting.wording import UNKNOWN, estimate, number, percent
 
 
@@ -41,6 +42,12 @@ def risk(found: Risk) -> str:
     fall = f"from {number(found.start)} to {number(found.threshold)}"
     when = "ever" if found.horizon == math.inf else f"by t = {number(found.horizon, 6)}"
     return f"Risk of falling {fall} {when}: {estimate(found.probability, percent)}"
+
+
+def ended(before: Session, after: Session) -> str:
+    """What a fit has changed besides the values, as a sentence to follow another, or nothing."""
+    then, now = before.settings.paths, after.settings.paths
+    return f" For its range, paths went from {then:,} to {now:,}." * (now > then)
 
 
 def present(fit: Fit) -> list[tuple[str, str]]:

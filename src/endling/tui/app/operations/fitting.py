@@ -6,11 +6,14 @@ from endling.engine.model.expression import names_in
 from endling.engine.model.inference import read_defaults
 from endling.engine.model.parser import parse
 from endling.errors import InputError
+from endling.sessions.analyses.fitting import with_range
+from endling.sessions.fitted_risk import fitted_risk
 from endling.sessions.request import FitRequest
 from endling.tui.app.panes.main_screen import MainScreen
 from endling.tui.app.views.fit import FitView
 from endling.tui.app.views.view import for_form
 from endling.tui.app.widgets.forms import Form, FormLine
+from endling.tui.formatting import doubt_text
 
 # Each line of the form: what it is for, and what leaving it empty means.
 _LINES = {
@@ -100,6 +103,14 @@ class Fitter:
         problem = for_form(self._client.fit_problem or self._client.fit_failure)
         self._client.fit_problem = ""
         return Form(f"Fit {model.name}", lines, "fit", self._start, problem)
+
+    def give_range(self) -> None:
+        before = self._client.session
+        if (found := fitted_risk(before, self._client.summary)) and not found.cure:
+            raise InputError(f"Its range over the doubt is {doubt_text.at_the_horizon(found)}.")
+        self._client.change(session := with_range(before))
+        if session.fitting:
+            self._screen.show(FitView)
 
     def _start(self, values: dict[str, str]) -> None:
         request = _request(values)
