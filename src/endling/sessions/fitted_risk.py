@@ -5,15 +5,12 @@ import hashlib
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 
-from endling.engine.common.estimates import Estimate, strict
 from endling.engine.common.numbers import Floats
-from endling.engine.common.text import Table
 from endling.engine.ensemble.summary import Summary
-from endling.engine.fitting.results import Fit, Risk
+from endling.engine.fitting.results import Cure, Fit, Risk, RiskDoubt
 from endling.engine.model.definition import Model
 from endling.engine.model.doubt import columns_read
 from endling.engine.model.expression import show
@@ -23,22 +20,11 @@ from endling.sessions.session import Session
 
 PREFIX = "fitted_"  # before a name: its column of [doubt]
 
-# What would give a range: the setting `doubt`, another fit with it, or plain paths for `rare`.
-Cure = Literal["", "doubt", "refit", "plain"]
 
+@dataclass(frozen=True)
+class FittedRisk(RiskDoubt):
+    """With its curves, as [point, (middle, low, high)], which are found only if they are read."""
 
-@dataclass(frozen=True, eq=False)
-class FittedRisk:
-    """The range of risks that the data allow. Curves are [point, (middle, low, high)].
-
-    The middle is the risk at the best values, or in a forecast the median over its sets.
-    """
-
-    p_extinct: Estimate | None = None  # at the horizon
-    why_not: str = ""  # if there is none: a few words, with no capital and no full stop
-    cure: Cure = ""
-    caveat: str = ""  # likewise, if there is one that must not be taken as it stands
-    resolution: float = 0.0  # an end nearer than this to 0 or 1 cannot be told from it
     census: Risk | None = None  # the whole statement, if it comes from the formula for a census
     over_time: Callable[[], Floats | None] = lambda: None
     over_thresholds: Callable[[], Floats | None] = lambda: None
@@ -53,10 +39,10 @@ class FittedRisk:
         """For each level of the summary's `by_threshold`."""
         return self.over_thresholds()
 
-    def figures(self) -> Table:
-        """As the JSON and a session's [result] have them."""
-        words = {"why_not": self.why_not or None, "caveat": self.caveat or None}
-        return {"p_extinct": strict(self.p_extinct), **words}
+    @property
+    def plain(self) -> RiskDoubt:
+        """For another process."""
+        return RiskDoubt(self.p_extinct, self.why_not, self.cure, self.caveat, self.resolution)
 
 
 def fitted_risk(

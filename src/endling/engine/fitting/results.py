@@ -1,6 +1,7 @@
 """What a fit is given and what it finds. Plain data, which needs neither JAX nor SciPy."""
 
 from dataclasses import dataclass, field
+from typing import Literal
 
 import numpy as np
 
@@ -65,6 +66,29 @@ class Risk:
     start: float
     threshold: float
     horizon: float
+
+
+# What would give a range: the setting `doubt`, another fit with it, or plain paths for `rare`.
+Cure = Literal["", "doubt", "refit", "plain"]
+
+
+@dataclass(frozen=True)
+class RiskDoubt:
+    """The middle 95% of the risks that the data allow, at the horizon of a fitted model's run.
+
+    Its middle is the risk at the best values, or in a forecast the median over the sets.
+    """
+
+    p_extinct: Estimate | None = None
+    why_not: str = ""  # if there is none: a few words, with no capital and no full stop
+    cure: Cure = ""
+    caveat: str = ""  # likewise, if there is one that must not be taken as it stands
+    resolution: float = 0.0  # an end nearer than this to 0 or 1 cannot be told from it
+
+    def figures(self) -> Table:
+        """As the JSON and a session's [result] have them."""
+        words = {"why_not": self.why_not or None, "caveat": self.caveat or None}
+        return {"p_extinct": strict(self.p_extinct), **words}
 
 
 @dataclass(frozen=True, eq=False)

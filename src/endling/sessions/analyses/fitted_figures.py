@@ -4,6 +4,7 @@ from endling.engine.common.estimates import Estimate, strict
 from endling.engine.common.numbers import Floats
 from endling.engine.common.text import Table
 from endling.engine.ensemble.summary import Summary
+from endling.engine.fitting.results import RiskDoubt
 from endling.engine.planning.plan import Plan
 from endling.sessions.fitted_risk import fitted_risk
 from endling.sessions.session import Session
@@ -34,10 +35,6 @@ def _listed(rows: Floats | None) -> list[Table | None] | None:
     return None if rows is None else [strict(Estimate(*row)) for row in rows.tolist()]
 
 
-def point_range(session: Session | None, summary: Summary, plan: Plan) -> Table:
-    """The fields that a `PointResult` has for it."""
+def point_doubt(session: Session | None, summary: Summary, plan: Plan) -> RiskDoubt | None:
     found = session and fitted_risk(session, summary, plan)
-    if not found:
-        return {}
-    note = found.why_not or found.caveat
-    return {"risk_range": found.p_extinct, "range_note": note, "range_resolution": found.resolution}
+    return found.plain if found else None

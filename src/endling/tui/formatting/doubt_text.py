@@ -1,12 +1,12 @@
 """What is said of a forecast's doubt, in the app and the commands alike."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from endling.engine.common.estimates import Estimate
 from endling.engine.ensemble.risk_range import ENOUGH_PATHS, FEWEST_SETS, RiskRange
 from endling.engine.ensemble.summary import Summary
+from endling.engine.fitting.results import RiskDoubt
 from endling.engine.planning.plan import Plan
-from endling.sessions.fitted_risk import FittedRisk
 from endling.tui.formatting.wording import UNKNOWN, number, percent
 
 LABEL = "range over the doubt"
@@ -27,7 +27,7 @@ def intervals(plan: Plan) -> str:
     return f"{_BRACKETS}, with parameters taken as known."
 
 
-def ends(found: FittedRisk | RiskRange, risk: Estimate | None) -> str:
+def ends(found: RiskDoubt | RiskRange, risk: Estimate | None) -> str:
     """An end that the paths cannot tell from 0 or from 1 is given as a bound."""
     if risk is None:
         return UNKNOWN
@@ -42,16 +42,32 @@ def ends(found: FittedRisk | RiskRange, risk: Estimate | None) -> str:
     return high if low == high else f"{low} to {high}"
 
 
-def at_the_horizon(found: FittedRisk) -> str:
+def at_the_horizon(found: RiskDoubt) -> str:
     """With a mark if it is not to be trusted."""
     if found.p_extinct is None:
         return f"unknown: {found.why_not}"
     return ends(found, found.p_extinct) + f" ! {found.caveat}" * bool(found.caveat)
 
 
-def cure(found: FittedRisk, in_app: bool) -> str:
+def cure(found: RiskDoubt, in_app: bool) -> str:
     """How to get a range, as a sentence, if there is a way."""
     return _CURES[found.cure][in_app] if found.cure else ""
+
+
+def cell(found: RiskDoubt | None) -> str:
+    """For a table, with the `footnotes` below it."""
+    return ends(found, found.p_extinct) + " !" * bool(found.caveat) if found else UNKNOWN
+
+
+def footnotes(column: Iterable[RiskDoubt | None], in_app: bool) -> list[str]:
+    said = (
+        f"! Range: {each.caveat}."
+        if each.p_extinct
+        else f"No range: {each.why_not}. {cure(each, in_app)}".strip()
+        for each in column
+        if each and (each.caveat or each.why_not)
+    )
+    return list(dict.fromkeys(said))
 
 
 def notes(summary: Summary, plan: Plan) -> Iterator[str]:
