@@ -10,6 +10,7 @@ from typing import Any
 
 from endling.engine.fitting.results import LOSSES
 from endling.engine.fitting.unknowns import Free
+from endling.engine.planning.idle import no_effect
 from endling.errors import InputError
 from endling.sessions.arguments import Named, read_free, read_pairs, read_splines, read_values
 from endling.sessions.data.selection import Selection
@@ -64,6 +65,13 @@ class Request:
         return dataclasses.replace(
             found, session=session, save=save, force=self.force, changed=other
         )
+
+    def cautions(self, session: Session) -> tuple[str, ...]:
+        """Of the values that were set in vain, in the session that it opened."""
+        with contextlib.suppress(InputError):  # theory needs no plan that can be run
+            if self.values and not session.fitting:
+                return tuple(no_effect(session.plan, self.values))
+        return ()
 
 
 def _as_precise_as(path: str, session: Session) -> Session:

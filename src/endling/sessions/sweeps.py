@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,6 +12,8 @@ from endling.engine.common.estimates import Estimate
 from endling.engine.model.definition import Model
 from endling.engine.model.editing import varied
 from endling.engine.model.expression import name
+from endling.engine.planning.idle import is_idle, why_idle
+from endling.engine.planning.plan import Plan
 from endling.errors import InputError
 from endling.sessions.arguments import Named, members, named, number, quoted
 
@@ -104,6 +106,17 @@ class Sweep:
 
     def models(self, model: Model) -> list[Model]:
         return varied(model, self.points)
+
+    def cautions(self, plans: Sequence[Plan]) -> list[str]:
+        """Of each value that changes no path, whatever the other is. `plans` are the points'."""
+        found = []
+        for axis in self.axes:
+            pairs = zip(self.points, plans, strict=True)
+            across = [plan for point, plan in pairs if point[axis.name] == axis.values[0]]
+            if all(is_idle(plan, axis.name) for plan in across):
+                reason = why_idle(across[0], axis.name)
+                found.append(f"The sweep over {axis.name} changes no path: {reason}")
+        return found
 
 
 @dataclass(frozen=True)

@@ -198,7 +198,7 @@ def test_an_exact_run_has_no_step_error_and_no_warnings():
     ("model", "words"),
     [
         (
-            "variables.N = 6\n"
+            "extinct = 'never'\nvariables.N = 6\n"
             'step = { a = "binomial(N, 0.5)", b = "binomial(N, 0.5)", N = "N - a - b" }',
             r"took N below zero on [\d,]+ of 300 paths",
         ),
@@ -208,6 +208,7 @@ def test_an_exact_run_has_no_step_error_and_no_warnings():
             "move was due on 300 of 300 paths, but did not happen",
         ),
         (
+            "extinct = 'never'\n"
             "variables = { A = { value = 2, count = false }, B = { value = 0, count = false } }\n"
             "events.move = { rate = 9, change = { A = -3, B = 3 } }",
             "move took a variable below zero",

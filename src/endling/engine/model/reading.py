@@ -37,6 +37,7 @@ MODEL_KEYS = (
     *("years", "losses", "observations", "run", "presets", "clip", "spell_out", "doubt"),
     "inference",
 )
+NEVER = "never"  # in place of an extinct rule, where none is wanted
 PRESET_TABLES = ("run", "flows", "inference")  # whose entries a preset may replace
 
 
@@ -58,6 +59,17 @@ def read_model(table: Table, origin: str) -> Model:
         raise error
 
 
+def misplaced_rule(table: Table) -> str:
+    """What to do about an `extinct` line below a heading, which TOML puts in that table."""
+    waiting = [(key, each) for key, each in table.items() if "extinct" not in table]
+    for key, entries in waiting:
+        if isinstance(entries, dict):
+            if isinstance(entries.get("extinct"), str):
+                return f"The extinct line is under [{key}]. Move it above the first [table]."
+            waiting += [(f"{key}.{inner}", each) for inner, each in entries.items()]
+    return ""
+
+
 def _read(table: Table, root: Entry, spell_out: bool) -> Model:
     origin, names = root.origin, Names(root, spell_out)
     flows = _by_variable(names, root.get("flows"), {})
@@ -75,7 +87,10 @@ def _read(table: Table, root: Entry, spell_out: bool) -> Model:
         raise root.get("step").error("cannot be mixed with events, flows or noise. Keep one kind.")
     if not (step or has_events or continuous):
         raise root.error("nothing in it changes. Add [events.NAME], [flows] or [step].")
-    extinct = _test(names, root.get("extinct"), {}) if "extinct" in table else None
+    has_rule = table.get("extinct", NEVER) != NEVER or (
+        "extinct" in table and NEVER in names.places
+    )
+    extinct = _test(names, root.get("extinct"), {}) if has_rule else None
     counts = frozenset(names.variables.keys() - continuous - names.real if has_events else ())
     model = Model(
         name=root.get("name", PurePath(origin).stem).text(),

@@ -126,7 +126,7 @@ def written_out(root: Entry) -> Entry:
         start = start if isinstance(start, dict) else {"value": start}
         table["variables"][label] = added["variables"][label] | start
         del sources[f"variables.{label}"]
-    if "extinct" not in table and "population" not in table:
+    if table.get("extinct", "never") == "never" and "population" not in table:
         keys = root.get("variables").items()
         labels = dict.fromkeys(k for key, at in keys for k, _ in expander.keys(key, at, {}))
         table["population"] = " + ".join(k for k in labels if k not in scores) or 0

@@ -115,6 +115,8 @@ def theory(
     request = Request.of(target, {**model, **run, **place})
     session = request.open(runnable=False).session
     session.check_fitted()
+    for text in request.cautions(session):
+        output.warn(text)
     times = at or ([] if json and not run["until"] else [session.settings.until])
     groups = read_groups(group or (), session.model)
     answers = analyse_fully(session, times, groups, request.placement, output.warn)

@@ -8,8 +8,10 @@ from endling.engine.ensemble.step_error import Doubt, Figure
 from endling.engine.ensemble.summary import Rare, Summary
 from endling.engine.model import expression
 from endling.engine.model.definition import Model
+from endling.engine.planning import missing_rule
 from endling.engine.planning.plan import Plan
 from endling.engine.planning.rare import why_not
+from endling.sessions.time_axis import TimeAxis
 
 UNKNOWN = "–"
 _FEW_DEATHS = 10
@@ -128,8 +130,18 @@ def wait(seconds: float) -> str:
     return f"{seconds:.1f} s" if seconds < 10 else f"{seconds:.0f} s"
 
 
-def risk_label(until: float) -> str:
-    return "ever extinct" if until == math.inf else f"extinct by t = {number(until, 6)}"
+def risk_label(until: float, axis: TimeAxis | None = None) -> str:
+    return "ever extinct" if until == math.inf else f"extinct by {(axis or TimeAxis()).text(until)}"
+
+
+def no_rule(plan: Plan, in_app: bool = False) -> str:
+    """What stands in place of the risk, with a rule to try where one is natural."""
+    rule = missing_rule.warning(plan.model, plan.abilities) and missing_rule.suggested(plan.model)
+    if in_app:
+        return "No extinct rule. " + (
+            f"t sets one, such as {rule}." if rule else "t sets a threshold."
+        )
+    return "No extinct rule, so no risk is estimated." + f' Try --extinct "{rule}".' * bool(rule)
 
 
 def median_time(summary: Summary, until: float) -> str:

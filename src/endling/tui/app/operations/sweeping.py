@@ -2,9 +2,10 @@
 
 import dataclasses
 
-from endling.engine.model.definition import Model
 from endling.engine.model.folding import large_families
+from endling.engine.planning.idle import is_idle
 from endling.errors import InputError
+from endling.sessions.session import Session
 from endling.sessions.sweeps import Axis, Sweep
 from endling.tui.app.client.session_client import SessionClient
 from endling.tui.app.widgets.forms import Form, FormLine
@@ -18,17 +19,17 @@ def _written(axis: Axis) -> str:
     return f"{axis.name}={','.join(f'{value:.12g}' for value in axis.values)}"
 
 
-def _suggested(model: Model, label: str) -> str:
+def _suggested(session: Session, label: str) -> str:
     """From half the value to half as much again, or the range if that is 0."""
+    model, plan = session.model, session.plan
     quantities = {**model.parameters, **model.variables}
     members = {
         each.name: each.members[0]
         for each in large_families(model).values()
         if each.section != "define"
     }
-    label = (
-        label if label in quantities or label in members else model.size or next(iter(quantities))
-    )
+    if label not in quantities and label not in members:
+        label = model.size or next(each for each in quantities if not is_idle(plan, each))
     like = label if label in quantities else members[label]
     low, high = quantities[like].range or (-1e300, 1e300)
     value = model.fixed[like] if like in model.fixed else float(model.scope()[like])
@@ -39,7 +40,7 @@ def _suggested(model: Model, label: str) -> str:
 def sweep_form(client: SessionClient, selected: str) -> Form:
     """With no sweep yet, it offers one of the `selected` value."""
     model, sweep = client.session.model, client.session.sweep
-    first, *rest = map(_written, sweep.axes) if sweep else [_suggested(model, selected)]
+    first, *rest = map(_written, sweep.axes) if sweep else [_suggested(client.session, selected)]
     lines = [
         FormLine("vary", f"{_FORMS} Leave both empty to end the sweep.", first),
         FormLine("and", f"A second parameter gives a heat map. {_FORMS}", "".join(rest), "none"),

@@ -39,7 +39,7 @@ class MainScreen(Screen[None], inherit_bindings=False):
     def __init__(self, client: SessionClient, post: Post) -> None:
         super().__init__()
         self.client = client
-        self.parameters, self.plot = ParameterPane(client), PlotPane(client)
+        self.parameters, self.plot = ParameterPane(client, self.say), PlotPane(client)
         self.extinctions = ExtinctionLog(client, self._replay)
         self._panes: list[Pane] = [self.parameters, self.plot, self.extinctions]
         self._results = Vertical(self.plot, self.extinctions)

@@ -15,6 +15,9 @@ from endling.engine.model.definition import ArrayParameter, Model, Quantity
 from endling.engine.model.expression import node, number, show
 from endling.engine.model.extinct_rule import threshold
 from endling.engine.model.folding import Family, array_families, folded
+from endling.engine.model.reading import NEVER
+from endling.engine.planning.idle import is_idle
+from endling.engine.planning.missing_rule import suggested
 from endling.engine.planning.settings import METHOD_NAMES
 from endling.errors import InputError
 from endling.sessions.options import HELP, RunOptions
@@ -44,6 +47,8 @@ class ParameterRow:
     value: float | None = None
     range: tuple[float, float] = (-math.inf, math.inf)
     family: Family | None = None  # the one that it stands for, or is a member of
+    idle: bool = False  # no value of it could change a path
+    offer: str = ""  # what editing starts from, where there is no `text`
 
     @property
     def is_family(self) -> bool:
@@ -60,6 +65,8 @@ def rows_of(
     """`dt` is the step that the worker chose. Only the `opened` large families list members."""
     model, settings, method = session.model, session.settings, session.plan.method
     rows = [*_quantities("parameters", model, model.parameters, opened)]
+    if not session.fitting:  # whose plan is not the one that will run
+        rows = [dataclasses.replace(row, idle=is_idle(session.plan, row.name)) for row in rows]
     rows += _quantities("start", model, model.variables, opened)
     chosen = f"{method} (auto)" if settings.method == "auto" else method
     about = f"{METHODS[method].about}. Methods: {', '.join(METHOD_NAMES)}"
@@ -69,9 +76,9 @@ def rows_of(
         value, about = getattr(settings, key, None), HELP[key].text
         about = _IF_RARE.get(key, about) if settings.rare else about
         if key == "extinct":
-            rows.append(
-                ParameterRow("run", key, rule or "never", rule, f"A threshold, or a rule. {about}")
-            )
+            about, offer = f"A threshold, or a rule. {about}", suggested(model) or ""
+            rule *= model.extinct is not None
+            rows.append(ParameterRow("run", key, rule or NEVER, rule, about, offer=offer))
         elif key in _SWITCHES:
             word = "on" if value else "off"
             if key == "rare" or model.doubt:
@@ -162,7 +169,7 @@ def typed(session: Session, row: ParameterRow, text: str) -> Session:
     try:
         level = float(text)
     except ValueError:
-        return session.changed(extinct="" if text == "never" else text)
+        return session.changed(extinct=text)
     return _with_threshold(session, level)
 
 

@@ -2,7 +2,7 @@
 
 import contextlib
 import functools
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import ClassVar
 
 from rich.cells import cell_len
@@ -12,6 +12,7 @@ from textual.binding import BindingType
 from endling.engine.model.definition import Model
 from endling.engine.model.folding import large_families
 from endling.engine.model.keys import element, split_key
+from endling.engine.planning.idle import no_effect, why_idle
 from endling.errors import InputError
 from endling.sessions.session import Session
 from endling.tui.app.client.session_client import SessionClient
@@ -26,6 +27,8 @@ from endling.tui.app.widgets.pictures import Hint, TextBlock, frame_for
 from endling.tui.formatting.short_names import shortened
 from endling.tui.plots.picture import Frame, Line, Picture, fitted, paragraph
 
+_IDLE = (" no effect", " idle")  # in place of a slider
+
 
 def _heading(text: str, width: int) -> Line:
     return [(f" {text} ", "dim"), ("─" * (width - len(text) - 3), "rule")]
@@ -37,6 +40,9 @@ def _name(row: ParameterRow) -> str:
 
 def _value(row: ParameterRow, anchor: float | None, width: int) -> Line:
     """With a slider where there is room. A click on either side of its knob nudges."""
+    if row.idle:
+        mark = next((k for k in _IDLE if len(row.shown) + len(k) <= width), "")
+        return [(fitted(row.shown, width - len(mark)), "dim"), (mark, "warning")]
     track, share = min(width - 9, 24), slider_share(row, anchor)
     if share is None or track < 3 or len(row.shown) > width - track - 2:
         return [(fitted(row.shown.removesuffix(" (auto)" * (len(row.shown) > width)), width), "")]
@@ -56,8 +62,8 @@ class ParameterPane(Pane):
         ("escape", "cancel"),
     ]
 
-    def __init__(self, client: SessionClient) -> None:
-        self._client = client
+    def __init__(self, client: SessionClient, say: Callable[[str, str], None]) -> None:
+        self._client, self._say = client, say
         self._list, self._input, self._below = CursorList(), LineInput(), TextBlock()
         self._list.click_selects = self._input.display = False
         super().__init__("parameters", self._list, self._below, self._input)
@@ -158,13 +164,19 @@ class ParameterPane(Pane):
         with self._explaining():
             anchor = self._anchors.setdefault(self.row.key, self.row.value)
             self._nudged = nudged(self._client.session, self.row, steps, anchor)
-            self._client.change(self._nudged)
+            self._change(self._nudged)
+
+    def _change(self, session: Session) -> None:
+        labels = [self.row.name] * (self.row.section == "parameters")
+        self._client.change(session)
+        for text in no_effect(session.plan, labels):
+            self._say(text, "warning")
 
     def action_edit(self, setting: str = "") -> None:
         """Start typing in a run setting, or else in the row under the cursor."""
         if setting:
             self._select(("run", setting))
-        self._input.replace(self.row.text, 0, len(self._input.value))
+        self._input.replace(self.row.text or self.row.offer, 0, len(self._input.value))
         self._input.display = True
         self._place_input()
         self.screen.set_focus(self._input, scroll_visible=False)
@@ -172,7 +184,7 @@ class ParameterPane(Pane):
     def action_commit(self) -> None:
         with self._explaining():
             if self._input.value != self.row.text:
-                self._client.change(typed(self._client.session, self.row, self._input.value))
+                self._change(typed(self._client.session, self.row, self._input.value))
             self.screen.set_focus(self._list)
 
     def action_cancel(self) -> None:
@@ -213,7 +225,7 @@ class ParameterPane(Pane):
         if left not in self._short:
             self._short[left] = shortened(self._names, left - 2)
         name = fitted(self._short[left][self._spelled(entry)], left - 2)
-        return [(f" {name} ", ""), *_value(entry, anchor, width - left)]
+        return [(f" {name} ", "dim" * entry.idle), *_value(entry, anchor, width - left)]
 
     def draw(self, room: Frame) -> None:
         note, count = self._note(room), len(self._entries)
@@ -234,9 +246,14 @@ class ParameterPane(Pane):
     def _note(self, room: Frame) -> Picture:
         """What the row means, or what is wrong with its value."""
         text, ink = (self.problem, "error") if self.problem else (self.row.about, "dim")
-        lines = paragraph(spelled_out(text) if room.ascii else text, room.width - 1, ink)
+        spell = spelled_out if room.ascii else str
+        lines = paragraph(spell(text), room.width - 1, ink)
         spare = room.height - len(self._entries) - 1
         most = room.height - 3 if self.problem else max(spare, min(room.height // 5, 3))
+        if self.row.idle and not self.problem:
+            reason = f"No effect: {why_idle(self._client.session.plan, self.row.name)}"
+            first = paragraph(spell(reason), room.width - 1, "warning")
+            lines, most = first + lines, max(most, min(len(first), room.height // 3))
         if not self.problem and spare <= 0:
             lines += [[]] * most  # a fixed height, so that a long list does not jump
         return [[], *([(" ", ""), *line] for line in lines[:most])] if most > 0 else []

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from endling.engine.model.definition import REMAINING
-from endling.sessions.sweeps import SweepResult
+from endling.sessions.sweeps import MEASURES, SweepResult
 from endling.tui.app.views.view import View
 from endling.tui.app.widgets.dialogs import Dialog
 from endling.tui.app.widgets.pickers import Picker, PickerItem
@@ -32,10 +32,15 @@ class SweepView(View):
             return PickerItem(measure_title(measure), lambda: setattr(self, "_measure", measure))
 
         result = self._result
-        return Picker("Plot", list(map(option, result.measures()))) if result else None
+        return Picker("Plot", list(map(option, self._measures(result)))) if result else None
+
+    def _measures(self, result: SweepResult) -> list[str]:
+        """With no rule, there is no risk and no time to plot."""
+        mortal = self.state.session.model.extinct
+        return [each for each in result.measures() if mortal or each not in MEASURES]
 
     def _shown(self, result: SweepResult) -> str:
-        measures, session = list(result.measures()), self.state.session
+        measures, session = self._measures(result), self.state.session
         if self._measure in measures:
             return self._measure
         exponents = [each for each in measures if each.startswith("exponent_")]
