@@ -8,14 +8,17 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 
+import numpy as np
+
 from endling.engine.common.estimates import Estimate
 from endling.engine.common.numbers import Floats
 from endling.engine.ensemble.summary import Summary
-from endling.engine.fitting.results import Fit, Observations
+from endling.engine.fitting.results import Fit, Observations, RiskDoubt
 from endling.engine.fitting.unknowns import Free
 from endling.engine.model.definition import Model
 from endling.engine.model.editing import changed
 from endling.engine.model.expression import show
+from endling.engine.model.keys import split_key
 from endling.engine.planning.plan import Plan, make_plan
 from endling.engine.planning.settings import Settings, default_settings
 from endling.errors import InputError
@@ -25,11 +28,31 @@ from endling.sessions.fingerprints import fingerprint
 from endling.sessions.sweeps import Sweep
 
 
-@dataclass(frozen=True)
-class Pin:
-    """A result kept for comparing."""
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """What a comparison needs of a run, beyond its risk and its survival curve."""
 
-    label: str
+    finished: bool
+    method: str
+    version: int | None  # of the method
+    deterministic: bool
+    rule: str  # the extinct rule with its numbers, or "" if there is none
+    population: str  # the quantity whose final size is given
+    estimates: Mapping[str, Estimate]  # by measure, where the paths give one
+    exploded: int = 0
+    # A measure's sums over batches of paths, by number. Runs on one seed are paired by them.
+    batches: Mapping[str, Floats] = field(default_factory=dict)
+    log10_risks: Floats | None = None  # by splitting: [grid time, (value, low, high)]
+    doubt: RiskDoubt | None = None  # after a fit
+    doubts: Floats | None = None  # its range, as [grid time, (middle, low, high)]
+    warnings: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Pin:
+    """A scenario. One from an earlier release has only the fields that lack a default."""
+
+    label: str  # the model's name
     values: Mapping[str, str]  # every parameter, starting value and setting that gave it
     until: float
     paths: int
@@ -37,6 +60,36 @@ class Pin:
     grid: Floats
     survival: Floats
     log10_survival: Floats
+    name: str = ""
+    baseline: bool = False  # where none is, the first is
+    table: str = ""  # its whole model, as JSON, which is read only when it is to be run
+    settings: Settings | None = None
+    fingerprint: str = ""
+    fit: str = ""  # a hash of the fit that its model came from
+    outcome: Outcome | None = None
+
+    @property
+    def pending(self) -> bool:
+        """Whether it has further to run."""
+        return bool(self.table) and not (self.outcome and self.outcome.finished)
+
+    @property
+    def run(self) -> object:
+        """It is equal for scenarios that have the very same paths."""
+        if self.settings is None:
+            return self.label, dict(self.values), self.paths
+        return self.fingerprint, self.settings.paths, self.settings.precision
+
+    def with_result(self, summary: Summary, outcome: Outcome | None) -> "Pin":
+        return dataclasses.replace(
+            self,
+            paths=summary.sample,
+            p_extinct=summary.p_extinct if outcome is None or outcome.rule else None,
+            grid=summary.grid,
+            survival=summary.survival * (math.nan if summary.rare else 1),  # which rounds to 1
+            log10_survival=summary.log10_survival,
+            outcome=outcome,
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -172,17 +225,33 @@ class Session:
         settings = self.settings.table() | {"extinct": self.model.table.get("extinct", "")}
         return {"run." * (k in values) + k: str(each) for k, each in settings.items()} | values
 
-    def pinned(self, summary: Summary, label: str) -> "Session":
-        pin = Pin(
-            label=label,
-            values=self.described(),
-            until=self.settings.until,
-            paths=summary.sample,
-            p_extinct=summary.p_extinct,
-            grid=summary.grid,
-            survival=summary.survival * (math.nan if summary.rare else 1),  # which rounds to 1
-            log10_survival=summary.log10_survival,
+    @property
+    def run(self) -> object:
+        """As `Pin.run`."""
+        return fingerprint(self.plan), self.settings.paths, self.settings.precision
+
+    @cached_property
+    def fit_mark(self) -> str:
+        """As `Pin.fit`."""
+        fit = self.fit
+        return _hashed([float(each) for each in (fit.loss, *fit.best.values())]) if fit else ""
+
+    @cached_property
+    def as_pin(self) -> Pin:
+        """Its values and settings as a scenario that has no name, and has yet to be run."""
+        settings = self.settings
+        return Pin(
+            *(self.model.name, self.described(), settings.until, 0, None, settings.grid),
+            survival=np.full((settings.points, 3), np.nan),
+            log10_survival=np.empty((0, 4)),
+            table=json.dumps({"name": self.model.name, **self.model.table}),
+            settings=settings,
+            fingerprint=fingerprint(self.plan),
+            fit=self.fit_mark,
         )
+
+    def pinned(self, summary: Summary, name: str, outcome: Outcome | None = None) -> "Session":
+        pin = dataclasses.replace(self.as_pin.with_result(summary, outcome), name=name)
         return dataclasses.replace(self, pins=(*self.pins, pin))
 
     def includes(self, earlier: "Session") -> bool:
@@ -202,6 +271,21 @@ class Session:
         mine, its = (fit and (fit.loss, fit.best) for fit in kept)
         return its is None or mine == its
 
+    def same_model(self, other: "Session") -> bool:
+        """Whether the two have versions of one model, so that scenarios of either belong to both.
+
+        Those have one name and the same variables, and most parameters of one are in the other.
+        """
+        models = self.model, other.model
+        mine, its = (_written(each, "parameters") for each in models)
+        alike = 2 * len(mine & its) > min(len(mine), len(its)) or not (mine and its)
+        first, second = ((each.name, _written(each, "variables")) for each in models)
+        return alike and first == second
+
+    def keeps_work_of(self, other: "Session") -> bool:
+        """Whether it can take the other's place with no fit lost, and no scenario left behind."""
+        return self.has_fit_of(other) and (not other.pins or self.same_model(other))
+
     def continues(self, earlier: "Session") -> bool:
         """Whether it may take the earlier one's place: no value differs, even an idle one.
 
@@ -213,6 +297,13 @@ class Session:
             return formulas, session.settings.seed, session.settings.dt
 
         return values(self) == values(earlier) and self.includes(earlier)
+
+
+def _written(model: Model, section: str) -> set[str]:
+    """The names in a section, with each family as one."""
+    quantities = {**model.parameters, **model.variables}
+    labels = (split_key(key)[0] for key in model.table.get(section, ()))
+    return {(quantities[k].family if k in quantities else "") or k for k in labels}
 
 
 def extends(settings: Settings, paths: int, precision: float | None) -> bool:

@@ -16,9 +16,9 @@ from endling.engine.model.entries import Entry
 from endling.engine.model.reading import read_model
 from endling.engine.planning.settings import default_settings
 from endling.errors import InputError
-from endling.sessions.session import Pin, Session
+from endling.sessions.session import Session
 from endling.sessions.storage import fit_tables
-from endling.sessions.storage.fit_tables import floats, read_estimate
+from endling.sessions.storage.pin_tables import in_order, pin_table, read_pin
 from endling.sessions.sweeps import Axis, Sweep
 
 FORMAT = 1
@@ -35,14 +35,7 @@ def is_session(table: Table) -> bool:
 
 
 def _model_table(model: Model) -> Table:
-    table: Table = {"name": model.name}
-    for key, section in model.table.items():
-        # TOML puts plain entries before tables. Making all alike keeps them in the model's order.
-        mixed = key in ("parameters", "variables", "define")
-        if mixed and any(isinstance(each, dict) for each in section.values()):
-            section = {k: v if isinstance(v, dict) else {"value": v} for k, v in section.items()}
-        table[key] = section
-    return table
+    return {"name": model.name} | in_order(model.table)
 
 
 def _dumped(table: Table) -> str:
@@ -77,8 +70,7 @@ def render(session: Session, result: Table, made_with: Table) -> str:
         table["sweep"] = {"exponents": sweep.exponents, "alone": sweep.alone, "vary": vary}
     table |= {"result": result, "made_with": made_with}
     if pins := session.pins:
-        curves = ("survival", "log10_survival")
-        table["pins"] = [vars(pin) | {key: getattr(pin, key).T for key in curves} for pin in pins]
+        table["pins"] = [pin_table(pin, session.model.table) for pin in pins]
     if fit := session.fit:
         table["fit"] = fit_tables.fit_table(fit)
     if fitting := session.fitting:
@@ -115,7 +107,7 @@ def read_session(table: Table, origin: str) -> Session:
         # It is from before arrays. Read as it was then, the model keeps its paths and its lanes.
         model = read_model(model.table | {"spell_out": True}, origin)
     try:
-        pins = tuple(map(_read_pin, table.get("pins", ())))
+        pins = tuple(read_pin(each, model.table) for each in table.get("pins", ()))
         fit = fit_tables.read_fit(table["fit"]) if "fit" in table else None
         fitting = fit_tables.read_fitting(table["fitting"]) if "fitting" in table else None
     except (KeyError, TypeError, ValueError, AttributeError) as error:
@@ -137,17 +129,3 @@ def _read_sweep(entry: Entry) -> Sweep:
         return Sweep(axes, *flags)
     except InputError as error:
         raise entry.error(str(error)) from None
-
-
-def _read_pin(table: Table) -> Pin:
-    grid = floats(table["grid"]).ravel()
-    return Pin(
-        label=str(table["label"]),
-        values={key: str(value) for key, value in table["values"].items()},
-        until=float(table["until"]),
-        paths=int(table["paths"]),
-        p_extinct=read_estimate(table.get("p_extinct")),
-        grid=grid,
-        survival=floats(table["survival"]).reshape(3, len(grid)).T,
-        log10_survival=floats(table["log10_survival"]).reshape(4, -1).T,
-    )

@@ -1,0 +1,209 @@
+"""The figure of a comparison. Each scenario has a line style and a marker, as well as a colour."""
+
+import math
+import textwrap
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from endling.engine.common.estimates import Estimate
+from endling.engine.common.numbers import Floats
+from endling.engine.common.text import printable
+from endling.sessions.analyses import scenarios
+from endling.sessions.analyses.comparison import Comparison, Scenario
+from endling.sessions.analyses.differences import is_split
+from endling.sessions.export import captions
+from endling.sessions.export.panels import COLOURS, LINE_STYLES, Panel, Plate, label_axes
+
+_MARKERS = "os^DvP<X>*h"  # their number shares no factor with those of the styles and colours
+_MOST_RANGES = 3  # that are drawn against time, beyond which they hide each other
+_LONGEST_CHANGES = 120
+
+
+def _look(position: int) -> dict[str, Any]:
+    return {
+        "color": COLOURS[position % len(COLOURS)],
+        "marker": _MARKERS[position % len(_MARKERS)],
+        "markersize": 3.5,
+    }
+
+
+def _by(comparison: Comparison) -> str:
+    until = comparison.until
+    if until is None:
+        return "by its own horizon"
+    return "at any time" if math.isinf(until) else f"by {comparison.axis.text(until)}"
+
+
+def _draw_curves(comparison: Comparison, axes: Axes) -> str:
+    rows, axis, log_time = comparison.scenarios, comparison.axis, comparison.endless
+    ranged = not (log_time or comparison.split) and len(rows) <= _MOST_RANGES
+    drawn_ranges = False
+    for k, each in enumerate(rows):
+        times, risks = comparison.curve(each)
+        style, look = LINE_STYLES[k % len(LINE_STYLES)], _look(k)
+        marked = ((0.03 + 0.2 * k / len(rows)), 0.2) if np.isfinite(risks).sum() > 3 else None
+        axes.plot(
+            times, risks[:, 0], ls=style, markevery=marked, label=printable(each.name), **look
+        )
+        axes.fill_between(times, *risks[:, 1:].T, color=look["color"], alpha=0.25, linewidth=0)
+        if ranged and each.pin.outcome and (ends := each.pin.outcome.doubts) is not None:
+            axes.plot(times, ends[:, 1:], ls=style, color=look["color"], linewidth=0.5)
+            drawn_ranges = True
+    if axis.own and not log_time:
+        axes.set_xticks(*axis.ticks(*axes.get_xlim(), 5))
+    if not comparison.split:
+        axes.set_ylim(bottom=-0.02 * axes.get_ylim()[1])
+    label_axes(
+        axes,
+        f"log10 of {axis.elapsed_label}" if log_time else axis.label,
+        "log10 of the risk of extinction" if comparison.split else "risk of extinction",
+    )
+    ranges = " Thin lines bound its 95% range over the doubt about the fit." * drawn_ranges
+    shaded = ", with its 95% Monte Carlo interval shaded" * (not comparison.deterministic)
+    return f"The risk of extinction by each time{shaded}.{ranges}"
+
+
+def _dots(
+    axes: Axes,
+    rows: Sequence[Scenario],
+    found: Sequence[Estimate | str],
+    label: str,
+    scale: Callable[[Floats], Floats] = np.asarray,
+) -> None:
+    """A row for each scenario: an estimate with its interval, or words in its place."""
+    for k, each in enumerate(found):
+        if isinstance(each, str):
+            place = axes.get_yaxis_transform()
+            axes.text(0.03, k, each, transform=place, va="center", size="small", color="0.3")
+        else:
+            value, low, high = scale(np.array([each.value, each.low, each.high]))
+            axes.errorbar(value, k, xerr=[[value - low], [high - value]], capsize=2.5, **_look(k))
+    names = [textwrap.fill(printable(each.name), 20) for each in rows]
+    axes.set_yticks(range(len(rows)), names)
+    axes.set_ylim(len(rows) - 0.5, -0.5)
+    axes.locator_params(axis="x", nbins=5)
+    label_axes(axes, label, "")
+
+
+def _bars(comparison: Comparison) -> str:
+    return ", with 95% Monte Carlo intervals" * (not comparison.deterministic)
+
+
+def _draw_ranges(comparison: Comparison, axes: Axes) -> str:
+    rows = comparison.scenarios
+    for k, each in enumerate(rows):
+        if each.doubt and (ends := each.doubt.p_extinct):
+            axes.plot([ends.low, ends.high], [k, k], color="0.8", lw=7, solid_capstyle="butt")
+    found = [each.estimates.get("p_extinct", "unknown") for each in rows]
+    _dots(axes, rows, found, f"risk of extinction {_by(comparison)}")
+    return (
+        f"The risk {_by(comparison)}{_bars(comparison)}. A grey bar is its 95% range over the "
+        "doubt about the fit."
+    )
+
+
+def _draw_difference(comparison: Comparison, axes: Axes) -> str:
+    rows, split = comparison.scenarios, comparison.split
+    gaps = [each.differences.get(comparison.risk) for each in rows]
+    found = [
+        gap.change if gap else "baseline" if each.baseline else "unknown"
+        for each, gap in zip(rows, gaps, strict=True)
+    ]
+    axes.axvline(0, color="0.6", linewidth=0.6)
+    label = "log10 of the ratio of risks" if split else "difference in risk (percentage points)"
+    _dots(axes, rows, found, label, lambda ends: ends * (1 if split else 100))
+    paired = ", from paths paired on one seed" * any(gap and gap.paired for gap in gaps)
+    doubt = " They leave out the doubt about the fit." * any(each.doubt for each in rows)
+    when = f" {_by(comparison)}" * (comparison.until is not None)
+    return (
+        f"Each risk{when} {'over' if split else 'less'} that of "
+        f"'{comparison.baseline.name}'{_bars(comparison)}{paired}.{doubt}"
+    )
+
+
+def _draw_time(comparison: Comparison, measure: str, axes: Axes) -> str:
+    def words(row: Scenario) -> str:
+        if not (row.median_beyond and "median" in measure):
+            return "unknown"
+        return "never" if math.isinf(row.pin.until) else f"more than {row.pin.until:g}"
+
+    rows, kind = comparison.scenarios, measure.split("_")[1]
+    found = [each.estimates.get(measure) or words(each) for each in rows]
+    logs = [each.value for each in found if isinstance(each, Estimate)]
+    wide = max(logs) - min(logs) > 2 or max(map(abs, logs)) > 6
+    unit = comparison.axis.elapsed_label
+    label = "log10 of the " * wide + f"{kind} time to extinction" + f" ({unit})" * (unit != "time")
+    _dots(axes, rows, found, label, np.asarray if wide else partial(np.power, 10))
+    return f"The {kind} time to extinction{_bars(comparison)}."
+
+
+def _draw_mean(comparison: Comparison, measure: str, axes: Axes) -> str:
+    rows, sizes = comparison.scenarios, measure == "final_size"
+    found = [each.estimates.get(measure, "unknown") for each in rows]
+    _dots(axes, rows, found, "final size" if sizes else "number remaining")
+    what = comparison.size_meaning if sizes else "the mean number not yet lost at the end"
+    return f"{'Final size: ' + what if sizes else what.capitalize()}{_bars(comparison)}."
+
+
+def _rule(comparison: Comparison, row: Scenario) -> str:
+    pin = row.pin
+    if pin.table:
+        return captions.rule_sentence(scenarios.restored(comparison.session, pin).model)
+    return f"Extinct when {pin.values.get('extinct')}."
+
+
+def _paths(row: Scenario) -> str:
+    pin, outcome = row.pin, row.pin.outcome
+    method = f"; method {outcome.method}" if outcome else ""
+    if outcome and outcome.deterministic:
+        return f"One deterministic path{method}."
+    count = captions.counted(pin.paths, "replicate" if is_split(pin) else "path")
+    seed = pin.settings.seed if pin.settings else pin.values.get("seed")
+    return f"{'Splitting, with ' * is_split(pin)}{count}{method}, {captions.whole(f'seed {seed}')}."
+
+
+def _setting(comparison: Comparison) -> list[str]:
+    """What all the scenarios share is said once, and the rest for each."""
+    rows, axis = comparison.scenarios, comparison.axis
+    facts = [
+        [_rule(comparison, each) for each in rows],
+        [captions.horizon_sentence(e.pin.until, axis.text(e.pin.until)) for e in rows],
+        [_paths(each) for each in rows],
+    ]
+    shared = [fact[0] for fact in facts if len(set(fact)) == 1]
+    sentences = []
+    for k, each in enumerate(rows):
+        changes = textwrap.shorten(", ".join(each.changes), _LONGEST_CHANGES, placeholder=" …")
+        head = f"'{each.name}'" + ", the baseline" * each.baseline
+        own = [fact[k] for fact in facts if len(set(fact)) > 1]
+        same = "" if each.baseline else ": the baseline's values"
+        sentences += [f"{head}{f': {changes}' if changes else same}.", *own]
+    return [*sentences, *shared]
+
+
+def scenarios_plate(comparison: Comparison) -> Plate:
+    rows, has = comparison.scenarios, comparison.has
+    offered: list[tuple[str, bool, Callable[..., str]]] = [
+        ("risk", has("p_extinct"), _draw_curves),
+        ("range", any(each.doubt and each.doubt.p_extinct for each in rows), _draw_ranges),
+        ("difference", any(comparison.risk in each.differences for each in rows), _draw_difference),
+    ]
+    panels = [Panel(name, partial(draw, comparison)) for name, wanted, draw in offered if wanted]
+    measured = {
+        "median": ("log10_median_time", _draw_time),
+        "mean": ("log10_mean_time", _draw_time),
+        "size": ("final_size", _draw_mean),
+        "remaining": ("remaining", _draw_mean),
+    }
+    panels += [
+        Panel(name, partial(draw, comparison, measure))
+        for name, (measure, draw) in measured.items()
+        if measure in comparison.measures and has(measure)
+    ]
+    title = f"Scenarios of {comparison.session.model.name}"
+    panels = panels or [Panel("risk", partial(_draw_curves, comparison))]
+    return Plate(title, panels, _setting(comparison), [*comparison.cautions, *comparison.caveats])

@@ -1,0 +1,156 @@
+"""The table of scenarios, for the app and the commands alike."""
+
+import math
+import textwrap
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from rich.cells import cell_len
+
+from endling.engine.common.estimates import Estimate
+from endling.sessions.analyses.comparison import Comparison, Scenario
+from endling.sessions.analyses.differences import Difference
+from endling.tui.formatting import doubt_text, wording
+from endling.tui.formatting.short_names import shortened
+from endling.tui.formatting.wording import UNKNOWN, duration, estimate, number
+
+GAP = 2
+
+_SHORTEST_NAME, _MOST_CHANGES = 10, 8
+_TITLES = {
+    "log10_median_time": "median time",
+    "log10_mean_time": "mean time",
+    "final_size": "final size",
+    "remaining": "remaining",
+}
+
+Column = list[str]  # its heading, and then a cell for each scenario
+
+
+@dataclass(frozen=True)
+class Row:
+    scenario: int | None  # its place, or None for a heading
+    cells: list[str]  # the first is the name
+
+
+def _signed(change: Estimate) -> str:
+    return estimate(change, lambda value, digits=3: "+" * (value > 0) + number(value, digits))
+
+
+def _risk(comparison: Comparison, row: Scenario) -> str:
+    log10, plain = (row.estimates.get(key) for key in ("log10_p_extinct", "p_extinct"))
+    if comparison.split:
+        return estimate(log10, wording.chance) if log10 else estimate(plain)
+    return wording.risk(plain)
+
+
+def figure(comparison: Comparison, row: Scenario, measure: str) -> str:
+    found, until = row.estimates.get(measure), row.pin.until
+    if not row.pin.paths and row.pin.pending:
+        return "waiting…"
+    if measure == comparison.risk:
+        own = comparison.until is None and "p_extinct" in row.estimates
+        by = " ever" if until == math.inf else f" by {comparison.axis.bare(until)}"
+        return _risk(comparison, row) + by * own
+    if measure == "log10_median_time" and found is None and row.median_beyond:
+        return "never" if until == math.inf else f"more than {number(until, 6)}"
+    return estimate(found, duration if measure.startswith("log10") else number)
+
+
+def change(comparison: Comparison, gap: Difference, measure: str, units: bool = False) -> str:
+    """A factor for a logarithm, and percentage points for a risk."""
+    by = f" by {comparison.axis.bare(gap.by)}" if gap.by else ""
+    if measure.startswith("log10"):
+        return wording.factor(gap.change) + by
+    if measure == "p_extinct":
+        return wording.points(gap.change) + " points" * units + by
+    return _signed(gap.change)
+
+
+def _gap(comparison: Comparison, row: Scenario, measure: str) -> str:
+    gap = row.differences.get(measure)
+    return change(comparison, gap, measure) if gap else "baseline" if row.baseline else UNKNOWN
+
+
+def _groups(comparison: Comparison) -> list[list[Column]]:
+    """The columns that belong side by side."""
+    rows, until, groups = comparison.scenarios, comparison.until, []
+    for measure in comparison.measures:
+        title = _TITLES.get(measure, "risk")
+        if measure == comparison.risk and until:
+            title = (
+                "ever extinct" if until == math.inf else f"risk by {comparison.axis.text(until)}"
+            )
+        elif measure.endswith("time") and comparison.axis.unit:
+            title += f", {comparison.axis.unit}"
+        group = [[title, *(figure(comparison, each, measure) for each in rows)]]
+        if any(measure in each.differences for each in rows):
+            kind = "ratio" if measure.startswith("log10") else "difference"
+            kind += ", points" * (measure == "p_extinct")
+            group.append([kind, *(_gap(comparison, each, measure) for each in rows)])
+        groups.append(group)
+        if measure == comparison.risk and any(each.doubt for each in rows):
+            groups.append([[doubt_text.LABEL, *(doubt_text.cell(each.doubt) for each in rows)]])
+    return groups
+
+
+def changes(row: Scenario) -> str:
+    beyond = len(row.changes) - _MOST_CHANGES
+    listed = ", ".join(row.changes[:_MOST_CHANGES]) + f" and {beyond:,} more" * (beyond > 0)
+    return listed or (UNKNOWN if row.baseline else "the same values")
+
+
+def _width(columns: Sequence[Column]) -> int:
+    return sum(GAP + max(map(cell_len, column)) for column in columns)
+
+
+def _band(names: Sequence[str], columns: Sequence[Column], width: int) -> list[Row]:
+    """A last column that is too wide goes on below."""
+    room = max(width - _width([list(names), *columns[:-1]]), _SHORTEST_NAME)
+    rows = []
+    for k, (name, *cells, last) in enumerate(zip(names, *columns, strict=True)):
+        first, *more = textwrap.wrap(last, room, break_on_hyphens=False) or [""]
+        place = k - 1 if k else None
+        rows.append(Row(place, [name, *cells, first]))
+        rows += [Row(place, [""] * len(columns) + [each]) for each in more]
+    return rows
+
+
+def bands(comparison: Comparison, width: int) -> list[list[Row]]:
+    """The table, folded to this width. Each band has the names again, and all the rows."""
+    groups, names = _groups(comparison), [each.name for each in comparison.scenarios]
+    pairs = [_width(group) for group in groups if len(group) > 1]
+    short = shortened(names, max(width - max(pairs, default=0), _SHORTEST_NAME))
+    heads = ["", *(short[each] for each in names)]
+    whole = shortened(names, max(width // 2, _SHORTEST_NAME))
+    first = ["scenario", *(whole[each] for each in names)]
+    packed = [(first, [["changed values", *map(changes, comparison.scenarios)]])]
+
+    def fits(names: Column, columns: Sequence[Column]) -> bool:
+        return _width([names, *columns]) - GAP <= width
+
+    for group in groups:
+        for part in [group] if fits(heads, group) else [[column] for column in group]:
+            if fits(packed[-1][0], packed[-1][1] + part):
+                packed[-1][1].extend(part)
+            else:
+                packed.append((heads, list(part)))
+    return [_band(*each, width) for each in packed]
+
+
+def heading(comparison: Comparison) -> str:
+    """The model, with what all its scenarios share."""
+    reports = [each.json() for each in comparison.scenarios]
+    unit = "replicate" if comparison.split else "path"
+    facts = [
+        {each["method"] for each in reports},
+        {f"{each['paths']:,} {unit}{'s' * (each['paths'] != 1)} each" for each in reports},
+        {each["seed"] is not None and f"seed {each['seed']}" for each in reports},
+    ]
+    shared = (fact.pop() for fact in facts if len(fact) == 1)
+    return " · ".join([comparison.session.model.name, *filter(None, shared)])
+
+
+def notes(comparison: Comparison, in_app: bool) -> list[str]:
+    doubts = (each.doubt for each in comparison.scenarios)
+    return [*doubt_text.footnotes(doubts, in_app), *comparison.notes]
