@@ -4,6 +4,7 @@ import contextlib
 import difflib
 import importlib.metadata
 import io
+import itertools
 import os
 import sys
 import warnings
@@ -14,7 +15,18 @@ from typing import Annotated
 import typer
 
 from endling.errors import EndlingError, InputError
-from endling.tui.commands import app, bench, doctor, export, fit, models, output, run, sessions
+from endling.sessions.options import HELP
+from endling.tui.commands import (
+    app,
+    bench,
+    doctor,
+    export,
+    fit,
+    models,
+    output,
+    run,
+    sessions,
+)
 from endling.tui.commands.options import flattened
 
 COMMANDS: dict[str, Callable[..., None]] = {
@@ -27,11 +39,14 @@ COMMANDS: dict[str, Callable[..., None]] = {
     "export": export.export,
     "list": sessions.list_,
     "stop": sessions.stop,
+    "rename": sessions.rename,
+    "delete": sessions.delete,
     "new": models.new,
     "convert": models.convert,
     "doctor": doctor.doctor,
     "bench": bench.bench,
 }
+_ONCE_TARGETS = ("rename", "delete")  # before they were commands, each opened its file
 _OWN_FLAGS = ("-h", "--help", "--version", "--install-completion", "--show-completion")
 
 
@@ -71,8 +86,19 @@ def build() -> typer.Typer:
     return program
 
 
+def _names_a_file(arguments: Sequence[str]) -> bool:
+    """Whether the first word is such a file's name, and every other is an option or its value."""
+    pairs = itertools.pairwise(arguments)
+    valued = {f"--{about.flag or key}" for key, about in HELP.items() if about.metavar}
+    alone = all(word.startswith("-") or before in valued for before, word in pairs)
+    asks_help = {"-h", "--help"}.intersection(arguments)
+    return alone and not asks_help and Path(f"{arguments[0]}.toml").is_file()
+
+
 def _with_command(arguments: Sequence[str]) -> list[str]:
     first = arguments[0] if arguments else ""
+    if first in _ONCE_TARGETS and _names_a_file(arguments):
+        return ["app", *arguments]
     if first in COMMANDS or first in _OWN_FLAGS or "_ENDLING_COMPLETE" in os.environ:
         return list(arguments)
     near = difflib.get_close_matches(first[:40], COMMANDS, n=1, cutoff=0.65)
