@@ -52,7 +52,7 @@ class Outcome:
 class Pin:
     """A scenario. One from an earlier release has only the fields that lack a default."""
 
-    label: str  # the model's name
+    label: str  # its name, or with no `model` the model's
     values: Mapping[str, str]  # every parameter, starting value and setting that gave it
     until: float
     paths: int
@@ -60,13 +60,17 @@ class Pin:
     grid: Floats
     survival: Floats
     log10_survival: Floats
-    name: str = ""
+    model: str = ""  # the name of that
     baseline: bool = False  # where none is, the first is
     table: str = ""  # its whole model, as JSON, which is read only when it is to be run
     settings: Settings | None = None
     fingerprint: str = ""
     fit: str = ""  # a hash of the fit that its model came from
     outcome: Outcome | None = None
+
+    @property
+    def model_name(self) -> str:
+        return self.model or self.label
 
     @property
     def pending(self) -> bool:
@@ -77,7 +81,7 @@ class Pin:
     def run(self) -> object:
         """It is equal for scenarios that have the very same paths."""
         if self.settings is None:
-            return self.label, dict(self.values), self.paths
+            return self.model_name, dict(self.values), self.paths
         return self.fingerprint, self.settings.paths, self.settings.precision
 
     def with_result(self, summary: Summary, outcome: Outcome | None) -> "Pin":
@@ -241,18 +245,21 @@ class Session:
         """Its values and settings as a scenario that has no name, and has yet to be run."""
         settings = self.settings
         return Pin(
-            *(self.model.name, self.described(), settings.until, 0, None, settings.grid),
+            *("", self.described(), settings.until, 0, None, settings.grid),
             survival=np.full((settings.points, 3), np.nan),
             log10_survival=np.empty((0, 4)),
+            model=self.model.name,
             table=json.dumps({"name": self.model.name, **self.model.table}),
             settings=settings,
             fingerprint=fingerprint(self.plan),
             fit=self.fit_mark,
         )
 
-    def pinned(self, summary: Summary, name: str, outcome: Outcome | None = None) -> "Session":
-        pin = dataclasses.replace(self.as_pin.with_result(summary, outcome), name=name)
-        return dataclasses.replace(self, pins=(*self.pins, pin))
+    def pinned(
+        self, summary: Summary | None, label: str, outcome: Outcome | None = None
+    ) -> "Session":
+        pin = self.as_pin.with_result(summary, outcome) if summary else self.as_pin
+        return dataclasses.replace(self, pins=(*self.pins, dataclasses.replace(pin, label=label)))
 
     def includes(self, earlier: "Session") -> bool:
         """Whether every result of the earlier session is a part of this one's."""

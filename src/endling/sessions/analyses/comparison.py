@@ -38,7 +38,7 @@ class Scenario:
 
     @property
     def name(self) -> str:
-        return self.pin.name
+        return self.pin.label
 
     @property
     def doubt(self) -> RiskDoubt | None:
@@ -92,11 +92,11 @@ class Comparison:
             )
         kept, run = len(pins), session.run
         if present and not any(pin.run == run for pin in pins):
-            taken = (pin.name for pin in pins)
-            name = scenarios.free(present.name or scenarios.default_name(session), taken)
-            pins.append(dataclasses.replace(present, name=name))
+            taken = (pin.label for pin in pins)
+            name = scenarios.free(present.label or scenarios.default_name(session), taken)
+            pins.append(dataclasses.replace(present, label=name))
         base = scenarios.baseline_of(pins)
-        alike = (pin for pin in pins if pin.label == base.label)
+        alike = (pin for pin in pins if pin.model_name == base.model_name)
         varied = dict.fromkeys(
             key for pin in alike for key in scenarios.differing(pin, base, model)
         )

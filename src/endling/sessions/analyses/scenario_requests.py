@@ -127,10 +127,10 @@ def _carried_on(request: Request, found: Session) -> Iterator[Pin]:
         if plain and not request.again:
             yield pin
             continue
-        with _blaming(pin.name):
+        with _blaming(pin.label):
             new = _applied(request, scenarios.restored(found, pin), {}).as_pin
         same = new.run == pin.run and new.values == pin.values and not request.again
-        yield pin if same else dataclasses.replace(new, name=pin.name, baseline=pin.baseline)
+        yield pin if same else dataclasses.replace(new, label=pin.label, baseline=pin.baseline)
 
 
 def _keeps(new: Iterable[Pin], old: Iterable[Pin]) -> bool:
@@ -141,8 +141,8 @@ def _keeps(new: Iterable[Pin], old: Iterable[Pin]) -> bool:
             return extends(now.settings, pin.settings.paths, pin.settings.precision)
         return now is not None and now.values == pin.values
 
-    by_name = {pin.name: pin for pin in new}
-    return all(kept(pin, by_name.get(pin.name)) for pin in old)
+    by_name = {pin.label: pin for pin in new}
+    return all(kept(pin, by_name.get(pin.label)) for pin in old)
 
 
 def _check_replaceable(path: str, session: Session) -> None:
@@ -181,14 +181,14 @@ def comparing(
     pins = list(_carried_on(request, start))
     if not any(pin.run == session.run or pin.values == session.as_pin.values for pin in pins):
         name = scenarios.default_name(scenarios.with_pins(session, pins))
-        pins.append(dataclasses.replace(session.as_pin, name=name))
+        pins.append(dataclasses.replace(session.as_pin, label=name))
     given: list[str] = []
     for each in wanted:
         with _blaming(each.name or ", ".join(each.changes)):
             made = scenarios.with_pins(_applied(request, start, each.changes), pins)
             name = scenarios.checked_name(each.name or scenarios.default_name(made), given)
         given.append(name)
-        pins = _placed(pins, dataclasses.replace(made.as_pin, name=name), bool(start.pins))
+        pins = _placed(pins, dataclasses.replace(made.as_pin, label=name), bool(start.pins))
     session = scenarios.with_pins(session, pins)
     if baseline is not None:
         session = scenarios.with_baseline(session, baseline)
@@ -202,7 +202,7 @@ def comparing(
 
 
 def _placed(pins: list[Pin], new: Pin, replaces: bool) -> list[Pin]:
-    old = next((pin for pin in pins if pin.name.casefold() == new.name.casefold()), None)
+    old = next((pin for pin in pins if pin.label.casefold() == new.label.casefold()), None)
     if old is None:
         return [*pins, new]
     if not replaces:  # a preset may well be called "original"
@@ -213,4 +213,4 @@ def _placed(pins: list[Pin], new: Pin, replaces: bool) -> list[Pin]:
 
 
 def _renamed(pin: Pin) -> Pin:
-    return dataclasses.replace(pin, name="own values")
+    return dataclasses.replace(pin, label="own values")

@@ -75,8 +75,8 @@ def spelled(pin: Pin, keys: Iterable[str], model: Model) -> list[str]:
 
 def changes(pin: Pin, base: Pin, model: Model) -> list[str]:
     """What sets the scenario apart from the other, in its own values."""
-    if pin.label != base.label:
-        return [f"the model {pin.label}"]
+    if pin.model_name != base.model_name:
+        return [f"the model {pin.model_name}"]
     found = spelled(pin, differing(pin, base, model), model) + _other_equations(pin, base)
     unseen = pin.table and base.table and pin.fingerprint != base.fingerprint  # as in a matrix
     return found or ["other values"] * bool(unseen)
@@ -86,7 +86,7 @@ def is_rerun(pin: Pin, other: Pin, model: Model) -> bool:
     """Whether the two differ at most in how many paths they have, or in their grids."""
     sizes = {"run." * (key in model.formulas) + key for key in _NO_EFFECT if key != "seed"}
     keys = differing(pin, other, model)
-    resized = keys and sizes.issuperset(keys) and pin.label == other.label
+    resized = keys and sizes.issuperset(keys) and pin.model_name == other.model_name
     return bool(resized) or not changes(pin, other, model)
 
 
@@ -116,7 +116,7 @@ def _preset(session: Session, pin: Pin, base: Pin) -> str | None:
     """The one that makes the base into the scenario, if any does."""
     model = session.model
     keys = differing(pin, base, model)
-    if not (keys or _other_equations(pin, base)) or base.label != model.name:
+    if not (keys or _other_equations(pin, base)) or base.model_name != model.name:
         return None
     for preset, entries in model.table.get("presets", {}).items():
         written = {split_key(key)[0] for key in (*entries, *entries.get("run", ()))}
@@ -135,7 +135,7 @@ def default_name(session: Session, origin: Session | None = None) -> str:
     """
     pin, pins = session.as_pin, named(session)
     base = baseline_of(pins) if pins else (origin or session).as_pin
-    taken = [each.name for each in pins]
+    taken = [each.label for each in pins]
     if session.fit and pin.fit != base.fit:
         return free(unchanged_name(session), taken)
     if preset := _preset(session, pin, base):
@@ -147,14 +147,16 @@ def named(session: Session) -> list[Pin]:
     """The scenarios, with a name for each pin of an earlier release."""
     pins = list(session.pins)
     for k, pin in enumerate(pins):
-        if not pin.name:
-            name = name_from(changes(pin, pins[0], session.model), (p.name for p in pins), "pin 1")
-            pins[k] = dataclasses.replace(pin, name=name)
+        if not pin.model:
+            name = name_from(
+                changes(pin, pins[0], session.model), (p.label for p in pins if p.model), "pin 1"
+            )
+            pins[k] = dataclasses.replace(pin, label=name, model=pin.label)
     return pins
 
 
 def find(session: Session, name: str) -> int:
-    names = [pin.name for pin in named(session)]
+    names = [pin.label for pin in named(session)]
     if name not in names:
         raise InputError(f"there is no scenario '{name:.80}'. {suggest(name, names)}")
     return names.index(name)
@@ -175,13 +177,13 @@ def with_pins(session: Session, pins: Iterable[Pin]) -> Session:
 
 def renamed(session: Session, name: str, new: str) -> Session:
     pins, at = named(session), find(session, name)
-    new = checked_name(new, (pin.name for pin in pins if pin.name != name))
-    pins[at] = dataclasses.replace(pins[at], name=new)
+    new = checked_name(new, (pin.label for pin in pins if pin.label != name))
+    pins[at] = dataclasses.replace(pins[at], label=new)
     return with_pins(session, pins)
 
 
 def removed(session: Session, name: str) -> Session:
-    return with_pins(session, (pin for pin in named(session) if pin.name != name))
+    return with_pins(session, (pin for pin in named(session) if pin.label != name))
 
 
 def with_baseline(session: Session, name: str) -> Session:
@@ -216,9 +218,9 @@ def _from_values(session: Session, pin: Pin) -> Session:
     with contextlib.suppress(InputError):
         back = dataclasses.replace(session, settings=Settings().changed(run))
         back = back.changed(values, extinct=pin.values.get("extinct"))
-        if pin.label == model.name and not differing(back.as_pin, pin, model):
+        if pin.model_name == model.name and not differing(back.as_pin, pin, model):
             return back
     raise InputError(
-        f"The scenario '{pin.name}' is from an earlier Endling, which kept its values but not "
+        f"The scenario '{pin.label}' is from an earlier Endling, which kept its values but not "
         f"its model, and they do not fit {model.name} as it is now."
     )

@@ -141,7 +141,7 @@ class ScenarioRuns:
 
     def where(self, run: Run) -> str:
         place = next(k for k, each in self._pending.items() if each.run is run)
-        return f"in the scenario '{self._session.pins[place].name}'"
+        return f"in the scenario '{self._session.pins[place].label}'"
 
     def noted(self, now: bool = False) -> Session:
         """The session with the results so far: at once where one is whole, else now and then."""

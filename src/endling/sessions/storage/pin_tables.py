@@ -45,14 +45,14 @@ def pin_table(pin: Pin, own: Table) -> Table:
     table = _given(pin)
     if table.pop("table", "") and pin.settings:
         model = in_order(json.loads(pin.table))
-        table["model"] = _packed(model, own, lambda its, ours: _SHARED if its == ours else its)
+        table["table"] = _packed(model, own, lambda its, ours: _SHARED if its == ours else its)
         table["settings"] = pin.settings.table()
     return table
 
 
 def read_pin(table: Table, own: Table) -> Pin:
     grid = floats(table["grid"]).ravel()
-    model = _packed(table.get("model"), own, lambda its, ours: ours if its == _SHARED else its)
+    model = _packed(table.get("table"), own, lambda its, ours: ours if its == _SHARED else its)
     return Pin(
         label=str(table["label"]),
         values={key: str(value) for key, value in table["values"].items()},
@@ -62,7 +62,7 @@ def read_pin(table: Table, own: Table) -> Pin:
         grid=grid,
         survival=floats(table["survival"]).reshape(3, len(grid)).T,
         log10_survival=floats(table["log10_survival"]).reshape(4, -1).T,
-        name=str(table.get("name", "")),
+        model=str(table.get("model", "")),
         baseline=bool(table.get("baseline")),
         table=json.dumps(dict(model)) if model else "",
         settings=read_settings(Entry(table["settings"], "settings")) if model else None,
