@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from endling.engine.common.estimates import Estimate
+from endling.engine.fitting.results import RiskDoubt
 from endling.engine.model.definition import Model
 from endling.engine.model.editing import varied
 from endling.engine.model.expression import name
@@ -19,6 +20,7 @@ from endling.sessions.arguments import Named, members, named, number, quoted
 
 MAX_POINTS = 2_500
 MEASURES = ("p_extinct", "log10_mean_time", "log10_median_time")  # of extinction
+RANGE = "p_extinct_range"  # the measure that spans the doubt about a fitted model's risk
 
 _FORMS = "Write NAME=1,2,5 for a list, NAME=0:1:11 for a range, or NAME=1:100:5:log."
 
@@ -136,6 +138,7 @@ class PointResult:
     log10_p_extinct: Estimate | None = None  # by splitting
     exact_log10_p_extinct: float | None = None
     losses: Mapping[str, Mapping[str, Estimate | None]] | None = None  # as in the JSON
+    fitted_risk: RiskDoubt | None = None  # of a fitted model
 
 
 @dataclass(frozen=True)
@@ -163,6 +166,8 @@ class SweepResult:
         for key in ("p_lost", "log10_median_time"):
             for label in dict.fromkeys(itertools.chain(*losses)):
                 found[f"{key}_{label}"] = [table.get(label, {}).get(key) for table in losses]
+        if any(ranges := [p.fitted_risk and p.fitted_risk.p_extinct for p in self.points]):
+            found[RANGE] = ranges
         return found
 
     def main_measure(self) -> str:

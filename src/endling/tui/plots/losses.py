@@ -9,6 +9,7 @@ from endling.engine.ensemble.losses import Losses
 from endling.engine.ensemble.ranking import mean_remaining
 from endling.engine.ensemble.summary import BAND, Summary
 from endling.engine.model.definition import REMAINING
+from endling.sessions.time_axis import TimeAxis
 from endling.tui.formatting import loss_text
 from endling.tui.formatting.short_names import shortened
 from endling.tui.plots.chart import chart
@@ -21,9 +22,10 @@ _BAR = 10
 _SHORT_HEADING = "at risk"
 
 
-def remaining_picture(summary: Summary, frame: Frame) -> Picture:
+def remaining_picture(summary: Summary, frame: Frame, axis: TimeAxis | None = None) -> Picture:
     assert summary.losses
-    grid, (mean, low, high) = summary.grid, mean_remaining(summary).T
+    axis = axis or TimeAxis()
+    grid, (mean, low, high) = axis.shown(summary.grid), mean_remaining(summary).T
     layers: list[Layer] = []
     if summary.paths > 1:
         layers.append(Band(grid, low, high, 0, "95% interval"))
@@ -33,7 +35,9 @@ def remaining_picture(summary: Summary, frame: Frame) -> Picture:
     layers.append(Curve(grid, mean, "line0", "bold", "mean" * (summary.paths > 1)))
     count = len(summary.losses.names)  # from 0, a few lost among many would not be seen
     y = PlotAxis(REMAINING, include=(count - 1, count), whole=True)
-    return chart(layers, PlotAxis("t", include=(0, grid[-1]), tight=True), y, frame)
+    label, ticks = (axis.label, axis.ticks) if axis.own else ("t", None)
+    x = PlotAxis(label, include=(grid[0], grid[-1]), tight=True, ticks=ticks)
+    return chart(layers, x, y, frame)
 
 
 def _bar(risk: Floats, frame: Frame) -> Line:

@@ -8,11 +8,11 @@ import numpy as np
 from endling.engine.common.estimates import Estimate
 from endling.engine.common.numbers import Floats
 from endling.engine.common.text import printable
-from endling.sessions.sweeps import SweepResult
-from endling.tui.formatting import wording
+from endling.sessions.sweeps import RANGE, SweepResult
+from endling.tui.formatting import doubt_text, wording
 from endling.tui.formatting.short_names import shortened
 from endling.tui.plots.chart import chart
-from endling.tui.plots.layers import Curve, Layer, Marks
+from endling.tui.plots.layers import Band, Curve, Layer, Marks
 from endling.tui.plots.picture import (
     HEATS,
     TOO_SMALL,
@@ -31,6 +31,7 @@ Show = Callable[[float, int], str]
 _TAG = 16  # the room for a name on a curve
 _TITLES = {
     "p_extinct": "extinct",
+    RANGE: doubt_text.LABEL,
     "log10_p_extinct": "risk, on a log scale",
     "log10_mean_time": "mean time",
     "log10_median_time": "median time",
@@ -74,6 +75,9 @@ def sweep_picture(result: SweepResult, frame: Frame, measure: str | None = None)
     shown = [key for key in result.measures() if key.startswith("exponent_")] if together else []
     tags = shortened((key.partition("_")[2] for key in shown), _TAG)
     layers: list[Layer] = []
+    if measure == "p_extinct" and (ranges := result.measures().get(RANGE)):
+        _, low, high = _table(ranges)[:, order]
+        layers.append(Band(x, low, high, 0, doubt_text.LABEL))
     exact = np.array([getattr(point, f"exact_{measure}", None) for point in result.points], float)
     for k, key in enumerate([*(each for each in shown[:6] if each != measure), measure]):
         middle, low, high = _table(result.measures()[key])[:, order]
@@ -83,6 +87,7 @@ def sweep_picture(result: SweepResult, frame: Frame, measure: str | None = None)
             layers.append(Curve(x, exact[order], "exact", "dashed", "exact"))
         if key == measure:
             label = f"{tag or 'simulated'}, with 95% interval"
+            label = "95% of the risks that the data allow" if key == RANGE else label
             layers.append(Marks(x, middle, ink, label=label, interval=(low, high)))
     if measure.startswith("log10"):
         y = PlotAxis(measure_title(measure), "log10")

@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 
 from endling.engine.model.definition import REMAINING
-from endling.sessions.sweeps import MEASURES, SweepResult
+from endling.sessions.sweeps import MEASURES, RANGE, SweepResult
 from endling.tui.app.views.view import View
 from endling.tui.app.widgets.dialogs import Dialog
 from endling.tui.app.widgets.pickers import Picker, PickerItem
 from endling.tui.app.widgets.pictures import Hint
-from endling.tui.formatting import wording
+from endling.tui.formatting import doubt_text, wording
 from endling.tui.formatting.short_names import shortened
 from endling.tui.plots.picture import Frame, Line, Picture, flowed, length, notice, paragraph, table
 from endling.tui.plots.sweep import measure_title, shown_as, sweep_picture
@@ -69,25 +69,34 @@ class SweepView(View):
         if result.V or result.exact_V is not None:
             items.append([(wording.meaning_of_V(self.state.session.model.size), "dim")])
         below = flowed(items, frame.width)
-        below += paragraph(" ".join(result.notes), frame.width, "dim") if result.notes else []
-        measure = self._shown(result)
+        measure, notes = self._shown(result), list(result.notes)
+        if _has_doubt(result, measure):
+            notes += doubt_text.footnotes((p.fitted_risk for p in result.points), in_app=True)
+            if len(result.axes) == 2 and RANGE in result.measures():
+                notes.append(f"v shows the {doubt_text.LABEL}.")
+        below += paragraph(" ".join(notes), frame.width, "dim") if notes else []
         chart = sweep_picture(result, frame.less(min(len(below), frame.height // 4)), measure)
         chart += [[]] * (frame.height - len(below) - len(chart))
         return [*chart, *below, [], *_figures(result, measure, frame.width)]
 
 
+def _has_doubt(result: SweepResult, measure: str) -> bool:
+    return measure.endswith("p_extinct") and any(point.fitted_risk for point in result.points)
+
+
 def _figures(result: SweepResult, measure: str, width: int) -> Picture:
     """Names give way to the figures, where both will not fit."""
-    rows: Picture = []
+    rows, doubted = Picture(), _has_doubt(result, measure)
     for point, found in zip(result.points, result.measures()[measure], strict=True):
         exact = getattr(point, f"exact_{measure}", None)
         row = [(wording.number(value, 6), "dim") for value in point.set.values()]
         row.append((wording.estimate(found, shown_as(measure)), ""))
+        row += [(doubt_text.cell(point.fitted_risk), "")] * doubted
         rows.append(
             row if exact is None else [*row, (f"exact {shown_as(measure)(exact, 4)}", "good")]
         )
     varied = len(result.axes)
     room = width - max(length(line) for line in table([row[varied:] for row in rows]))
     names = shortened((axis.name for axis in result.axes), max(room // varied - 2, _SHORTEST))
-    heads = [*names.values(), measure_title(measure)]
+    heads = [*names.values(), measure_title(measure), *[doubt_text.LABEL] * doubted]
     return table([[(head, "strong") for head in heads], *rows])
