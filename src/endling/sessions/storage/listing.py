@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from endling.engine.common.text import Table, parse_toml, read_text
+from endling.engine.model.reading import NEVER
 from endling.errors import InputError
 from endling.sessions.storage import locations
 from endling.sessions.storage.lock import holder_of
@@ -31,6 +32,8 @@ class Listed:
     modified: float
     cheap: bool
     fitting: bool = False  # its status and its progress are those of a fit
+    fitted: bool = False  # so that its risk is in more doubt than its paths show
+    p_extinct_at_most: float | None = None  # the top of the range over that doubt
 
     @property
     def target(self) -> str:
@@ -73,6 +76,7 @@ def _describe(path: Path, table: Table) -> Listed:
         status = "running" if status != "paused" else status
     elif status == "running":  # whatever was running it has died
         status = "paused"
+    doubt = result.get("fitted_risk") or result.get("doubt", {})
     cheap = status == "finished" and result.get("seconds", 0) < _CHEAP_SECONDS
     return Listed(
         path=path,
@@ -83,10 +87,12 @@ def _describe(path: Path, table: Table) -> Listed:
         paths=int(result["rare"]["replicates"] if "rare" in result else table["run"]["paths"]),
         points=len(result.get("points", ())),
         p_extinct=float(result["p_extinct"]["value"]) if "p_extinct" in result else None,
-        has_rule=bool(table.get("extinct")),
+        has_rule=table.get("extinct", NEVER) != NEVER,
         modified=path.stat().st_mtime,
         cheap=cheap and "pins" not in table and "fit" not in table,
         fitting="fitting" in table,
+        fitted="fit" in table or "doubt" in table,
+        p_extinct_at_most=float(doubt["p_extinct"]["high"]) if "p_extinct" in doubt else None,
     )
 
 

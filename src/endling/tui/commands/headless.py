@@ -106,11 +106,12 @@ def _report(worker: Worker, json: bool, ode: bool) -> None:
         output.say_json(report | {"warnings": worker.warnings, "session": path and str(path)})
         return
     if not computation.sweep_alone:
-        output.say(*summaries.run_lines(computation.main.result(), computation.main.exact, gaps))
+        main = computation.main
+        output.say(*summaries.run_lines(main.result(), main.exact, gaps, computation.session))
     if sweep:
         backends = [run.backend for run in sweep.runs if run.started] or [computation.backend]
         plans = [run.plan for run in sweep.runs]
-        output.say(*sweep_lines(sweep.result(), plans, backends))
+        output.say(*sweep_lines(sweep.result(), plans, backends, computation.session))
     if any(run.outdated for run in computation.wanted):
         output.say(
             "An earlier version of the method gave these figures. --again computes them anew."

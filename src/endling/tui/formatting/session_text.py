@@ -22,8 +22,12 @@ def status(listed: Listed) -> str:
 
 
 def risk(listed: Listed) -> str:
-    known = listed.has_rule and listed.p_extinct is not None
-    return wording.percent(listed.p_extinct or 0) if known else ""
+    """After a fit, with the top of its range."""
+    if not listed.has_rule or listed.p_extinct is None:
+        return ""
+    most = listed.p_extinct_at_most
+    top = "?" if most is None else ">99%" if most > 0.99 else wording.percent(most, 2)
+    return wording.percent(listed.p_extinct) + f" (to {top})" * listed.fitted
 
 
 def _name(listed: Listed) -> str:

@@ -14,12 +14,12 @@ from textual.content import Content
 from textual.strip import Strip
 from textual.widgets import OptionList, SelectionList
 
-from endling.engine.common.text import printable
 from endling.errors import EndlingError, InputError
 from endling.tui.app.widgets.dialogs import Dialog
 from endling.tui.app.widgets.inputs import LineInput
 from endling.tui.app.widgets.lists import CursorList
 from endling.tui.app.widgets.pictures import Hint, TextBlock
+from endling.tui.formatting.short_names import shortened
 from endling.tui.plots.picture import Frame, Line, Picture, fitted, paragraph
 
 _MOST_MATCHES = 200  # that are listed
@@ -42,9 +42,12 @@ class PickerItem:
     rename: Callable[[], object] | None = None
     delete: Callable[[], object] | None = None
 
-    def line(self, width: int) -> Line:
+    def line(self, width: int, among: Sequence["PickerItem"] = ()) -> Line:
+        """Its label is cut so as to differ from those of the others."""
         detail = fitted(self.detail, min(len(self.detail), width // 2))
-        return [(fitted(f" {self.label}", width - len(detail) - 2), ""), (f" {detail}", "dim")]
+        room = width - min(max(len(each.detail) for each in (self, *among)), width // 2) - 3
+        label = shortened((each.label for each in (*among, self)), room)[self.label]
+        return [(fitted(f" {label}", width - len(detail) - 2), ""), (f" {detail}", "dim")]
 
 
 def _preview(item: PickerItem, width: int) -> Picture:
@@ -112,7 +115,7 @@ class Picker(Dialog):
         return super().note(width) or (paragraph(self._news, width, "good") if self._news else [])
 
     def _line(self, item: PickerItem, width: int) -> Line:
-        return item.line(width)
+        return item.line(width, self.matches)
 
     def fill(self, room: Frame) -> int:
         if not self._wide:
@@ -184,7 +187,8 @@ class Checklist(Dialog):
         done: Callable[[list[str]], None],
     ) -> None:
         self._names, self._counts, self._done = names, counts, done
-        self._list = _NumberedSelectionList(*((Content(f" {printable(n)}"), n) for n in names))
+        short = shortened(names, self.width - 10)
+        self._list = _NumberedSelectionList(*((Content(f" {short[n]}"), n) for n in names))
         for name in ticked:
             self._list.select(name)
         hints = [("space", "tick"), ("n", "none"), ("enter", "done"), ("esc", "close")]
@@ -236,7 +240,7 @@ class SearchedChecklist(Picker):
 
     def _line(self, item: PickerItem, width: int) -> Line:
         tick = self._ticked.index(item.label) + 1 if item.label in self._ticked else " "
-        return [(f" [{tick}]", ""), *item.line(width - 4)]
+        return [(f" [{tick}]", ""), *super()._line(item, width - 4)]
 
     def _set_ticks(self, ticked: list[str]) -> None:
         self._ticked, self._touched, at = ticked, True, self._list.highlighted
