@@ -13,9 +13,12 @@ from endling.engine.ensemble.summary import BAND
 from endling.engine.fitting.results import Fit
 from endling.errors import InputError
 from endling.sessions.export import loss_tables, tidy
+from endling.sessions.fitted_risk import fitted_risk
 from endling.sessions.running.results import Result
 from endling.sessions.running.runs import Run
 from endling.sessions.running.sweep_run import SweepRun
+from endling.sessions.session import Session
+from endling.sessions.time_axis import time_axis
 
 
 def _library(name: str) -> Any:
@@ -39,6 +42,10 @@ class RunResult:
     - `log10_p_extinct`, likewise; and `rare`, with what [splitting](rare.md#results) adds, or None.
     - `doubt`: for a [forecast](forecast.md#results), the range of the risk over its doubt, or None.
     - `survival`, `survival_low` and `survival_high`: arrays over the times in `grid`.
+    - `risk`, `risk_low` and `risk_high`: the same, for having died out by then.
+    - `risk_by_threshold`: [its](risk.md) `levels` and `risks`, or None; and `threshold_notes`.
+    - `fitted_risk`: after a fit, the range over the doubt as `p_extinct`, `by_time` and
+      `by_threshold`, or else `why_not`. `calendar` is `grid` in the data's own years or dates.
     - `mean`, `sd`, `band` (5%, 50% and 95%) and `samples` (a few paths): the same, by name.
     - `losses`: [each loss's](losses.md) `p_lost` and `log10_median_time`; and `loss_notes` on them.
 
@@ -46,8 +53,10 @@ class RunResult:
     ((101,), (3, 101))
     """
 
-    def __init__(self, run: Run, warnings: Sequence[str] | None = None) -> None:
-        self._run, self._result = run, run.result()
+    def __init__(
+        self, run: Run, warnings: Sequence[str] | None = None, session: Session | None = None
+    ) -> None:
+        self._run, self._result, self._session = run, run.result(), session
         summary, plan = self._result.summary, run.plan
         self.model, self.method, self.seed = plan.model.name, plan.method, plan.settings.seed
         self.status, self.paths, self.events = self._result.status, summary.paths, summary.events
@@ -68,6 +77,11 @@ class RunResult:
         self.loss_notes = list(summary.losses.notes) if summary.losses else []
         self.grid: Floats = summary.grid
         self.survival, self.survival_low, self.survival_high = summary.survival.T
+        self.risk, self.risk_low, self.risk_high = summary.risks.T
+        self.risk_by_threshold = summary.by_threshold
+        self.threshold_notes = self._result.threshold_notes
+        self.fitted_risk = session and fitted_risk(session, summary)
+        self.calendar = list(map(time_axis(session).cell if session else float, self.grid))
         self.mean = dict(zip(summary.outputs, summary.mean, strict=True))
         self.sd = dict(zip(summary.outputs, summary.sd, strict=True))
         self.band = dict(zip(summary.outputs, summary.band.swapaxes(0, 1), strict=True))
@@ -131,13 +145,14 @@ class RunResult:
     def to_pandas(self, table: str = "paths") -> Any:
         """A DataFrame. The `table` "paths" has a row a path; "summary" has the grid's statistics.
 
-        "losses" and "loss_times" are the tables of `--losses` and `--loss-times`.
+        "thresholds", "losses" and "loss_times" are the tables of the options with those names.
 
         >>> risks = result.to_pandas("summary").query("quantity == 'risk'")
         """
         tables: dict[str, Callable[[Result], tidy.Columns]] = {
             "paths": tidy.paths_table,
-            "summary": tidy.grid_table,
+            "summary": lambda result: tidy.grid_table(result, self._session),
+            "thresholds": lambda result: tidy.threshold_table(result, self._session),
             "losses": loss_tables.losses_table,
             "loss_times": loss_tables.loss_times_table,
         }
@@ -148,7 +163,8 @@ class RunResult:
     def to_xarray(self) -> Any:
         """A Dataset of `survival`, `means`, `sds`, `band`, `outcome` and `log10_extinction_time`.
 
-        A model with losses adds `p_lost`, `log10_median_loss_time` and `loss_time`.
+        `risk_by_threshold` is over `level`. A model with losses adds `p_lost`,
+        `log10_median_loss_time` and `loss_time`.
 
         >>> final = result.to_xarray().means.sel(name="N", time=50)
         """
@@ -173,6 +189,9 @@ class RunResult:
             "share": list(BAND),
             "path": np.arange(self.paths),
         }
+        if curve := summary.by_threshold:
+            coordinates["level"] = curve.levels
+            variables["risk_by_threshold"] = ("level", "bound"), curve.risks
         if losses := summary.losses:
             coordinates["loss"] = list(losses.names)
             variables |= {

@@ -15,8 +15,6 @@ from endling.sessions.analyses.forecast import as_fitted, fitted_session
 from endling.sessions.session import Session
 from endling.sessions.storage.store import save_new
 from endling.tui.app.panes.parameter_rows import nudged, rows_of
-from endling.tui.plots.extinction import risk_range_picture
-from endling.tui.plots.picture import Frame
 
 SEASONS = """
 extinct = "N <= 0 or t > 90"
@@ -136,8 +134,3 @@ def test_splitting_gives_the_mean_of_a_rare_risk_over_the_sample(folder):
     save_new(forecast_of(DYING, fit_of({"d": RATES}, {"N": left}), until=1), Path("x.toml"), False)
     found = report("run x.toml --rare")["p_extinct"]
     assert abs(found["value"] - risks(1, left=left).mean()) < found["high"] - found["low"]
-
-
-def test_the_risk_plot_has_the_range_as_its_band():
-    picture = risk_range_picture(run(dying()).summary(), Frame(70, 16))
-    assert "range over the doubt" in "".join(text for text, _ in picture[0])

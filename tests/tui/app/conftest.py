@@ -17,7 +17,7 @@ from textual.keys import _character_to_key
 from endling.engine.common import estimates
 from endling.engine.common.estimates import Estimate
 from endling.engine.ensemble.losses import Losses
-from endling.engine.ensemble.summary import Histogram, Summary
+from endling.engine.ensemble.summary import Histogram, Summary, ThresholdRisk
 from endling.sessions.request import Request
 from endling.sessions.workers import messages
 from endling.sessions.workers.messages import Snapshot, Start
@@ -70,6 +70,9 @@ def fixed_summary(session, risk=0.6):
     edges = np.linspace(-1, 3, 21)
     counts = np.round(risk * 1000 * np.diff(np.linspace(0, 1, 21) ** 2))
     dead = np.r_[0, np.cumsum(counts)]
+    reached = estimates.wilson(
+        np.round(1000 * (risk + (1 - risk) * np.linspace(0, 1, 11) ** 2)), 1000
+    )
     deaths = 0 if losses and not session.model.extinct else 15
     return Summary(
         paths=2000,
@@ -95,6 +98,8 @@ def fixed_summary(session, risk=0.6):
         final_sizes=Histogram(np.arange(6) - 0.5, np.array([600.0, 40, 120, 140, 100])),
         recent=np.array([(k, 0.1 * k, 30 - k) for k in range(0, 30, 2)], float)[:deaths],
         losses=fixed_losses(losses) if losses else None,
+        times=Histogram(grid[-1] * np.linspace(0, 1, 21), counts[::-1]),
+        by_threshold=ThresholdRisk("N", False, True, False, True, np.arange(11.0), reached),
     )
 
 

@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,7 +18,7 @@ from endling.engine.ensemble.losses import Losses, summarise_losses
 from endling.engine.ensemble.risk_range import RiskRange, risk_range
 from endling.engine.ensemble.tally import Tally
 from endling.engine.kernel.lanes import Status
-from endling.engine.model.expression import show
+from endling.engine.planning.plan import Plan
 
 BAND = (0.05, 0.5, 0.95)
 SAMPLE_PATHS = 6
@@ -47,6 +47,21 @@ class ThresholdRisk:
     @property
     def test(self) -> str:
         return ">=" if self.rising else "<="
+
+    def notes(self, plan: Plan) -> Iterator[str]:
+        """How to read it."""
+        if self.bounded:
+            side = "higher" if self.rising else "lower"
+            yield f"Paths stop at {self.levels[0]:,.12g}, so {side} levels are unknown."
+        if self.or_extinct:
+            yield (
+                f"The rule is no fixed threshold on {self.quantity}, so a path that meets it "
+                "counts at every level."
+            )
+        if plan.model.doubt and plan.model.extinct is None:
+            yield "Each risk is a mean over the doubt. Its range needs an extinct rule."
+        if plan.abilities.order:
+            yield "The error of the step is not measured at each level."
 
 
 @dataclass(frozen=True)
@@ -121,6 +136,11 @@ class Summary:
     def sample(self) -> int:
         """How many independent paths or replicates the estimates rest on."""
         return self.rare.replicates if self.rare else self.counted
+
+    @property
+    def risks(self) -> Floats:
+        """As `survival`, for having died by each time. Splitting's keep their digits."""
+        return 10**self.rare.log10_risks if self.rare else 1 - self.survival[:, [0, 2, 1]]
 
     @property
     def log10_p_extinct(self) -> Estimate | None:
@@ -254,22 +274,22 @@ def _by_threshold(
 ) -> tuple[ThresholdRisk | None, RiskRange | None]:
     """And the range over the doubt, which is found for times and levels together."""
     plan, levels = tally.plan, np.zeros(0)
-    gauge = thresholds.gauge(plan.model)
+    bearing = thresholds.bearing(plan.model)
     if counted and not thresholds.why_no_curve(plan):
-        levels = thresholds.levels_for(plan.model, gauge, sample, plan.deterministic)
-    spread = risk_range(tally, counted, gauge.sign, levels)
+        levels = thresholds.levels_for(plan, sample)
+    spread = risk_range(tally, counted, bearing.sign, levels)
     if not len(levels):
         return None, spread
-    risks = estimates.wilson(thresholds.reached(sample, gauge.sign, levels), counted)
+    risks = estimates.wilson(thresholds.reached(sample, bearing.sign, levels), counted)
     if plan.deterministic:
         risks[:, 1:] = risks[:, :1]
     found = ThresholdRisk(
-        quantity=show(plan.model.population),
-        rising=gauge.sign < 0,
-        bounded=gauge.floor is not None,
-        or_extinct=gauge.floor is None and plan.model.extinct is not None,
-        whole=all(each.whole_extremes for each in sample),
-        levels=gauge.sign * levels + 0.0,
+        quantity=bearing.quantity,
+        rising=bearing.sign < 0,
+        bounded=bearing.floor is not None,
+        or_extinct=bearing.floor is None and plan.model.extinct is not None,
+        whole=thresholds.is_whole(plan, sample),
+        levels=bearing.sign * levels + 0.0,
         risks=risks,
     )
     return found, spread

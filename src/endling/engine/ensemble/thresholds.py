@@ -4,10 +4,10 @@ A rule only stops a path, so one run answers for every level that a path must me
 stops. The share whose least value is at or below a level is the risk with that level as the rule.
 """
 
-import dataclasses
+import functools
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -22,30 +22,46 @@ _LEVELS = 40  # at the least, across a range
 _IN_A_DECADE = (1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 8)
 _MOST_DECADES = 6
 _LARGEST = 1e300
+_LONGEST_NAME = 24
 
 
 @dataclass(frozen=True)
-class Gauge:
+class Bearing:
     """How a rule bears on the model's population. A rise is taken as a fall of its negative."""
 
+    quantity: str  # a short name for the population
+    start: float  # NaN if it differs between paths
     sign: int = 1
     floor: float | None = None  # the rule's own level, times the sign, if it is one of the curve's
     strict: bool = False
 
 
-def gauge(model: Model) -> Gauge:
+@functools.lru_cache(maxsize=8)
+def bearing(model: Model) -> Bearing:
+    text, drawn = show(model.population), model.drawn & model.reads(model.population)
+    plain = Bearing(
+        text if len(text) <= _LONGEST_NAME else "population",
+        math.nan if drawn else float(model.scope()(model.population)),
+    )
     if model.extinct is None or model.extinct.op not in COMPARISONS:
-        return Gauge()
+        return plain
     mirrored = node(model.extinct.op, *model.extinct.args[::-1])
-    for sign, written in ((1, model), (-1, dataclasses.replace(model, extinct=mirrored))):
+    for sign, written in ((1, model), (-1, replace(model, extinct=mirrored))):
         rule = extinct_rule.threshold(written)
         if rule and model.inlined(rule.quantity) is model.inlined(model.population):
             level = float(model.scope()(rule.level))
             # A path can jump over any other level that it must equal.
             emptied = level == 0 and rule.quantity.label in model.counts
             if (rule.op != "==" or emptied) and abs(level) < _LARGEST:
-                return Gauge(sign, sign * level, rule.op == "<")
-    return Gauge()
+                return replace(plain, sign=sign, floor=sign * level, strict=rule.op == "<")
+    return plain
+
+
+def is_whole(plan: Plan, sample: Sequence[Digest]) -> bool:
+    """Whether the population takes only whole values, as far as its extremes show."""
+    model = plan.integrated
+    flowing = (model.flows.keys() | model.noisy) & model.reads(model.population)
+    return not flowing and all(each.whole_extremes for each in sample)
 
 
 def why_no_curve(plan: Plan) -> str:
@@ -57,25 +73,24 @@ def why_no_curve(plan: Plan) -> str:
         return "The ladder draws only times, and no least sizes. Use the method ssa."
     if "t" in model.reads(model.population) and not model.step:
         return (
-            f"{show(model.population)} changes with time alone, so its least value could fall "
+            f"{bearing(model).quantity} changes with time alone, so its least value could be missed "
             "between two steps. Set population to a quantity that does not read t."
         )
     return ""
 
 
-def levels_for(model: Model, of: Gauge, sample: Sequence[Digest], exact: bool) -> Floats:
+def levels_for(plan: Plan, sample: Sequence[Digest]) -> Floats:
     """Round levels, times the sign, from the rule's own to one that every path has reached.
 
-    With `exact`, the one path's own least value is among them.
+    A deterministic run's own least value is among them.
     """
+    of, whole = bearing(plan.model), is_whole(plan, sample)
     parts = [each.spared(of.sign) for each in sample]
     ends = np.array([end for part in parts if len(part) for end in _finite_ends(part)])
-    start = math.nan if model.drawn & model.reads(model.population) else _start(model)
-    known = np.r_[ends, of.sign * start, [] if of.floor is None else of.floor]
+    known = np.r_[ends, of.sign * of.start, [] if of.floor is None else of.floor]
     known = known[abs(known) < _LARGEST]
     if not len(known):
         return np.zeros(0)
-    whole = all(each.whole_extremes for each in sample)
     first, last = float(known.min()), float(known.max())
     if of.floor is None:
         first = min([first, *(each.least for each in sample if each.least > -_LARGEST)])
@@ -83,17 +98,13 @@ def levels_for(model: Model, of: Gauge, sample: Sequence[Digest], exact: bool) -
         first = math.ceil(of.floor) - 1 if of.strict else math.floor(of.floor)
     else:
         first = of.floor
-    found = [_evenly(first, last, whole), _by_decades(first, last, whole), ends[: int(exact)]]
+    found = [_evenly(first, last, whole), _by_decades(first, last, whole)]
     if len(ends):  # they may all lie far above the rule
-        found.append(_evenly(ends.min(), ends.max(), whole))
+        found += [_evenly(ends.min(), ends.max(), whole), ends[: plan.deterministic]]
     levels: Floats = np.unique(np.concatenate(found)) + 0.0
     if of.floor is None:  # below every path there is only the rule's own risk
         return levels[max(levels.searchsorted(first, "right") - 1, 0) :]
     return np.append(float(first), levels[levels > first])
-
-
-def _start(model: Model) -> float:
-    return float(model.scope()(model.population))
 
 
 def _finite_ends(part: Floats) -> Floats:

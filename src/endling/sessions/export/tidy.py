@@ -14,12 +14,17 @@ from endling.engine.common.estimates import Estimate
 from endling.engine.common.numbers import Floats
 from endling.engine.common.text import printable
 from endling.engine.ensemble.summary import BAND, Rare, Summary
+from endling.engine.ensemble.thresholds import why_no_curve
 from endling.engine.fitting.results import Fit
+from endling.engine.planning.plan import Plan
 from endling.engine.planning.settings import Settings
 from endling.errors import InputError
+from endling.sessions.fitted_risk import fitted_risk
 from endling.sessions.running.results import Result
+from endling.sessions.session import Session
 from endling.sessions.storage.atomic import write_output
 from endling.sessions.sweeps import SweepResult
+from endling.sessions.time_axis import TimeAxis, axis_of, time_axis
 
 Columns = dict[str, Any]
 
@@ -32,6 +37,15 @@ _GRID_COLUMNS = ("time", "quantity", "statistic", *BOUNDS)
 def _columns(names: Sequence[str], rows: Iterable[Sequence[object]]) -> Columns:
     listed = list(rows)
     return {name: [row[k] for row in listed] for k, name in enumerate(names)}
+
+
+def _dated(table: Columns, axis: TimeAxis) -> Columns:
+    """With a last column of the data's own years or dates, where they differ from the time."""
+    if not axis.own:
+        return table
+    cells = {time: axis.cell(time) for time in set(table["time"]) if math.isfinite(time)}
+    name = "data_" * (axis.label in table) + axis.label
+    return table | {name: [cells.get(t, math.nan) for t in table["time"]]}
 
 
 def _ends(estimate: Estimate | None) -> tuple[float, float, float]:
@@ -58,9 +72,9 @@ def paths_table(result: Result, rows: slice = slice(None)) -> Columns:
     return {"path": numbers, "outcome": result.outcomes(rows), "time": times, "log10_time": logs}
 
 
-def _rare_table(summary: Summary, rare: Rare) -> Columns:
+def _rare_rows(summary: Summary, rare: Rare) -> list[Sequence[object]]:
     """The risk, or with no horizon the mean time. Then the deaths that were traced back."""
-    curves = ("share", 10**rare.log10_risks), ("log10", rare.log10_risks)
+    curves = ("share", summary.risks), ("log10", rare.log10_risks)
     rows: list[Sequence[object]] = [
         (time, "risk", statistic, *values)
         for statistic, curve in curves
@@ -72,19 +86,28 @@ def _rare_table(summary: Summary, rare: Rare) -> Columns:
         for label, values in zip(summary.outputs, trace.values, strict=True):
             pairs = zip(trace.times, values, strict=True)
             rows += [(t, label, f"death{number}", v, math.nan, math.nan) for t, v in pairs]
-    return _columns(_GRID_COLUMNS, rows)
+    return rows
 
 
-def grid_table(result: Result) -> Columns:
-    """`low` and `high` are a 95% interval, where the statistic has one."""
+def grid_table(result: Result, session: Session | None = None) -> Columns:
+    """`low` and `high` are a 95% interval, where the statistic has one.
+
+    The session adds what comes of its fit: the range over the doubt, and the data's own times.
+    """
+    summary = result.summary
+    fitted = session and fitted_risk(session, summary)
+    rows = _rare_rows(summary, summary.rare) if summary.rare else _grid_rows(result)
+    if fitted and (ranges := fitted.by_time) is not None:
+        pairs = zip(summary.grid.tolist(), ranges.tolist(), strict=True)
+        rows += [(time, "risk_range", "share", *each) for time, each in pairs]
+    table = _columns(_GRID_COLUMNS, rows)
+    from_extinction = summary.rare and result.plan.settings.until == math.inf
+    return _dated(table, time_axis(session)) if session and not from_extinction else table
+
+
+def _grid_rows(result: Result) -> list[Sequence[object]]:
     summary, none = result.summary, np.full(len(result.summary.grid), np.nan)
-    if summary.rare:
-        return _rare_table(summary, summary.rare)
-    survival = summary.survival.T
-    series = [
-        ("survival", "share", *survival),
-        ("risk", "share", 1 - survival[0], 1 - survival[2], 1 - survival[1]),
-    ]
+    series = [("survival", "share", *summary.survival.T), ("risk", "share", *summary.risks.T)]
     for row, label in enumerate(summary.outputs):
         mean, sd = summary.mean[row], summary.sd[row]
         half = result.mean_half_widths[row]
@@ -96,7 +119,7 @@ def grid_table(result: Result) -> Columns:
         for quantity, statistic, *curves in series
         for time, *values in zip(summary.grid.tolist(), *np.array(curves).tolist(), strict=True)
     )
-    return _columns(_GRID_COLUMNS, itertools.chain(rows, _loss_rows(result)))
+    return [*rows, *_loss_rows(result)]
 
 
 def _loss_rows(result: Result) -> Iterator[Sequence[object]]:
@@ -105,6 +128,31 @@ def _loss_rows(result: Result) -> Iterator[Sequence[object]]:
         for statistic in ("p_lost", "log10_median_time"):
             for name, row in zip(losses.names, getattr(losses, statistic).tolist(), strict=True):
                 yield result.plan.settings.until, name, statistic, *row
+
+
+def check_has_thresholds(plan: Plan) -> None:
+    if reason := why_no_curve(plan):
+        raise InputError(f"thresholds: this run gives no risk by threshold. {reason}")
+
+
+def threshold_table(result: Result, session: Session | None = None) -> Columns:
+    """A row a level, with the rule whose risk it gives. A fit adds its range over the doubt."""
+    check_has_thresholds(result.plan)
+    if (curve := result.summary.by_threshold) is None:
+        raise InputError(f"thresholds: {result.threshold_notes[0]} Carry the run on first.")
+    levels, fitted = curve.levels.tolist(), session and fitted_risk(session, result.summary)
+    table: Columns = {
+        "level": levels,
+        "rule": [
+            f"{'extinct or ' * curve.or_extinct}{curve.quantity} {curve.test} {each:.15g}"
+            for each in levels
+        ],
+        "until": [result.plan.settings.until] * len(levels),
+        **dict(zip(BOUNDS, curve.risks.T.tolist(), strict=True)),
+    }
+    if fitted and (ranges := fitted.by_threshold) is not None:
+        table |= {f"range_{k}": each for k, each in zip(BOUNDS, ranges.T.tolist(), strict=True)}
+    return table
 
 
 def sweep_table(sweep: SweepResult) -> Columns:
@@ -140,7 +188,7 @@ def fit_table(fit: Fit) -> Columns:
     for label, (low, middle, high) in fit.bands.items():
         bands = zip(fit.curve_times, middle, low, high, strict=True)
         rows += [("filtered", label, *each) for each in bands]
-    return _columns(("kind", "name", "time", *BOUNDS), rows)
+    return _dated(_columns(("kind", "name", "time", *BOUNDS), rows), axis_of(fit))
 
 
 def _likelihood_rows(fit: Fit) -> Iterator[Sequence[object]]:

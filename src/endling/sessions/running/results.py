@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from endling.engine.common.estimates import Estimate, strict, student
 from endling.engine.common.numbers import Floats
 from endling.engine.common.text import Table
+from endling.engine.ensemble import thresholds
 from endling.engine.ensemble.digests import log10_times
 from endling.engine.ensemble.step_error import OF_A_LOSS, Bias, Doubt, StepError
 from endling.engine.ensemble.summary import Summary
@@ -20,6 +21,7 @@ from endling.sessions.sweeps import MEASURES
 
 OUTCOMES = {Status.EXTINCT: "extinct", Status.SURVIVED: "survived", Status.EXPLODED: "exploded"}
 _RARE = ("replicates", "effective", "walkers", "interval", "guide", "log10_rough", "log10_gain")
+_OF_THRESHOLDS = ("quantity", "test", "bounded", "or_extinct")
 _LABELS = np.array([OUTCOMES.get(Status(code), "unfinished") for code in range(max(OUTCOMES) + 1)])
 
 
@@ -133,6 +135,19 @@ class Result:
             figures["doubt"] = summary.risk_range.figures()
         return {"status": self.status, "method": self.plan.method, **figures}
 
+    @property
+    def threshold_notes(self) -> list[str]:
+        """How to read the risk by threshold, or why there is none."""
+        if curve := self.summary.by_threshold:
+            return list(curve.notes(self.plan))
+        return [thresholds.why_no_curve(self.plan) or "No path has given a least size yet."]
+
+    def _by_threshold(self) -> Table | None:
+        if (curve := self.summary.by_threshold) is None:
+            return None
+        words = {key: getattr(curve, key) for key in _OF_THRESHOLDS}
+        return words | {"levels": _listed(curve.levels), "risk": _estimates(curve.risks)}
+
     def json(self) -> Table:
         summary, settings = self.summary, self.plan.settings
         sizes = summary.final_sizes
@@ -154,7 +169,10 @@ class Result:
         return {key: strict(value) for key, value in figures.items()} | {
             "grid": _listed(summary.grid),
             "survival": _estimates(summary.survival),
+            "risk": _estimates(summary.risks),
             **curves,
+            "risk_by_threshold": self._by_threshold(),
+            "threshold_notes": self.threshold_notes,
             "mean": dict(zip(summary.outputs, _listed(summary.mean), strict=True)),
             "sd": dict(zip(summary.outputs, _listed(summary.sd), strict=True)),
             "final_sizes": sizes and {key: _listed(each) for key, each in vars(sizes).items()},

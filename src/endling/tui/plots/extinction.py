@@ -1,27 +1,62 @@
 """When paths die out, and how large the others end."""
 
+import dataclasses
 from collections.abc import Sequence
 
 import numpy as np
 
 from endling.engine.common.numbers import Floats
+from endling.engine.ensemble.death_times import DeathTimes
 from endling.engine.ensemble.summary import Histogram, Summary
 from endling.engine.theory.answers import Exact
+from endling.sessions.fitted_risk import FittedRisk
 from endling.sessions.session import Pin
+from endling.sessions.time_axis import TimeAxis
 from endling.tui.formatting import doubt_text, wording
 from endling.tui.plots.chart import chart
 from endling.tui.plots.layers import Band, Bars, Curve, Layer, Marks
-from endling.tui.plots.picture import Frame, Picture, series
+from endling.tui.plots.picture import Frame, Picture, flowed, series
 from endling.tui.plots.scales import PlotAxis
 
 
-def _curve(result: Summary | Pin, log_time: bool) -> tuple[Floats, Floats]:
-    """Times or their log10, and the rows (value, low, high)."""
+def along_time(time: TimeAxis, log: bool) -> PlotAxis:
+    """A log scale is of the time since time 0, and a linear one of the times that are `shown`."""
+    label = time.elapsed_label if log else time.label
+    ticks = time.ticks if time.own and not log else None
+    return PlotAxis(
+        "t" if label == "time" else label, "log10" if log else "linear", tight=True, ticks=ticks
+    )
+
+
+def survival_curve(result: Summary | Pin, time: TimeAxis, log_time: bool) -> tuple[Floats, Floats]:
+    """Places `along_time`, and the rows (value, low, high)."""
     if not log_time:
-        return result.grid, result.survival.T
+        return time.shown(result.grid), result.survival.T
     if len(result.log10_survival) > 1:
         return result.log10_survival[:, 0], result.log10_survival[:, 1:].T
     return np.log10(result.grid[1:]), result.survival[1:].T
+
+
+def exact_survival(
+    summary: Summary, exact: Exact | None, time: TimeAxis, log_time: bool
+) -> Curve | None:
+    if exact and log_time and exact.log10_survival is not None:
+        when, share = exact.log10_survival.T
+    elif exact and not log_time and exact.survival is not None:
+        when, share = time.shown(summary.grid), exact.survival
+    else:
+        return None
+    return Curve(when, share, "exact", "dashed", "exact", leads=False)
+
+
+def doubt_band(
+    summary: Summary, fitted: FittedRisk | None, time: TimeAxis, log_time: bool
+) -> Band | None:
+    """Of the risk."""
+    if fitted is None or (ranges := fitted.by_time) is None:
+        return None
+    when = np.log10(summary.grid[1:]) if log_time else time.shown(summary.grid)
+    return Band(when, ranges[log_time:, 1], ranges[log_time:, 2], 1, doubt_text.LABEL)
 
 
 def pin_ink(number: int) -> str:
@@ -29,69 +64,81 @@ def pin_ink(number: int) -> str:
 
 
 def survival_picture(
-    summary: Summary, exact: Exact | None, pins: Sequence[Pin], frame: Frame, *, log_time: bool
+    summary: Summary,
+    exact: Exact | None,
+    fitted: FittedRisk | None,
+    pins: Sequence[Pin],
+    time: TimeAxis,
+    frame: Frame,
+    *,
+    log_time: bool,
 ) -> Picture:
-    times, (alive, low, high) = _curve(summary, log_time)
+    times, (alive, low, high) = survival_curve(summary, time, log_time)
     layers: list[Layer] = [Band(times, low, high, 0, "95% interval")]
-    if summary.risk_range and summary.risk_range.p_extinct and not log_time:
-        _, most, least = 1 - summary.risk_range.risks.T  # far wider than the interval
-        layers = [Band(times, least, most, 0, doubt_text.LABEL)]
+    if doubt := doubt_band(summary, fitted, time, log_time):  # far wider than the interval
+        layers = [dataclasses.replace(doubt, low=1 - doubt.high, high=1 - doubt.low, position=0)]
     for k, pin in enumerate(pins, 1):
-        when, (share, *_) = _curve(pin, log_time)
+        when, (share, *_) = survival_curve(pin, time, log_time)
         layers.append(
             Curve(when, share, pin_ink(k), "fine", tag=f"pin {k}", tag_at=1 - 0.15 * (k % 6))
         )
     layers.append(Curve(times, alive, "line0", "fine" if frame.tints else "bold", "simulated"))
-    if exact and log_time and exact.log10_survival is not None:
-        when, share = exact.log10_survival.T
-        layers.append(Curve(when, share, "exact", "dashed", "exact", leads=False))
-    elif exact and not log_time and exact.survival is not None:
-        layers.append(Curve(summary.grid, exact.survival, "exact", "dashed", "exact", leads=False))
-    x = PlotAxis("t", "log10" if log_time else "linear", tight=True)
-    return chart(layers, x, PlotAxis("still alive", include=(0, 1), show=wording.percent), frame)
+    layers += filter(None, [exact_survival(summary, exact, time, log_time)])
+    y = PlotAxis("still alive", include=(0, 1), show=wording.percent)
+    return chart(layers, along_time(time, log_time), y, frame)
 
 
-def risk_range_picture(summary: Summary, frame: Frame) -> Picture:
-    assert summary.risk_range
-    _, low, high = summary.risk_range.risks.T
-    mean = 1 - summary.survival[:, 0]
-    layers: list[Layer] = [
-        Band(summary.grid, low, high, 0, doubt_text.LABEL),
-        Curve(summary.grid, mean, "line0", "fine" if frame.tints else "bold", "mean"),
-    ]
-    y = PlotAxis("extinct by t", include=(0,), show=wording.percent)
-    return chart(layers, PlotAxis("t", tight=True), y, frame)
-
-
-def rare_risk_picture(summary: Summary, exact: Exact | None, frame: Frame) -> Picture:
+def rare_risk_picture(
+    summary: Summary, exact: Exact | None, fitted: FittedRisk | None, time: TimeAxis, frame: Frame
+) -> Picture:
     """A survival so near to 1 would show nothing, so this is the risk on a log scale."""
     assert summary.rare
-    risk, low, high = summary.rare.log10_risks.T
+    times, (risk, low, high) = time.shown(summary.grid), summary.rare.log10_risks.T
     layers: list[Layer] = [
-        Band(summary.grid, low, high, 0, "95% interval"),
-        Curve(summary.grid, risk, "line0", "fine" if frame.tints else "bold", "by splitting"),
+        Band(times, low, high, 0, "95% interval"),
+        Curve(times, risk, "line0", "fine" if frame.tints else "bold", "by splitting"),
     ]
+    along = along_time(time, False)
+    y = PlotAxis(f"extinct by {along.label}", "log10")
+    if doubt := doubt_band(summary, fitted, time, False):
+        least, most = np.log10(np.maximum([doubt.low, doubt.high], 1e-300))
+        layers.insert(0, dataclasses.replace(doubt, low=least, high=most))
+        # Its lower end may be hundreds of decades down.
+        ends = np.nanmin(low, initial=0), most.max()
+        y = dataclasses.replace(y, include=ends, cuts=True)
     if exact and exact.log10_p_extinct is not None:
-        end, truth = summary.grid[-1:], np.array([exact.log10_p_extinct])
-        layers.append(Marks(end, truth, "exact", label="exact"))
-    x = PlotAxis("t", include=(0,), tight=True)
-    return chart(layers, x, PlotAxis("extinct by t", "log10"), frame)
+        layers.append(Marks(times[-1:], np.array([exact.log10_p_extinct]), "exact", label="exact"))
+    return chart(layers, along, y, frame)
 
 
-def times_picture(times: Histogram, counted: int, frame: Frame, note: str) -> Picture:
-    y = PlotAxis("time of extinction: share of paths", include=(0,), show=wording.percent)
-    bars = Bars(times.edges, times.counts / counted)
-    return chart([bars], PlotAxis("t", "log10", tight=True), y, frame, note)
+def _bars(edges: Floats, shares: Floats) -> list[Layer]:
+    """The first is cut, and marked so, if it would flatten all the rest."""
+    tallest = shares[1:].max(initial=0)
+    if not shares[0] > 4 * tallest > 0:
+        return [Bars(edges, shares)]
+    top, words = np.array([1.4 * tallest]), f"first bar is {wording.percent(shares[0])}"
+    mark = Marks(np.array([edges[:2].mean()]), top, "warning", "↑^", words)
+    return [Bars(edges, np.minimum(shares, top)), mark]
+
+
+def times_picture(times: DeathTimes, time: TimeAxis, frame: Frame, notes: Sequence[str]) -> Picture:
+    if times.log:
+        span = f"×{wording.duration(times.width, 3)} of time"
+        bars: list[Layer] = [Bars(times.edges, times.heights)]
+    else:
+        unit = time.unit or "units of time"
+        span = unit.replace("units", "unit").removesuffix("s")
+        span = span if times.width == 1 else f"{wording.number(times.width)} {unit}"
+        bars = _bars(time.shown(times.edges), times.heights)
+    y = PlotAxis(f"share of paths that die in each {span}", include=(0,), show=wording.percent)
+    below = flowed(([(each, "dim")] for each in notes if each), frame.width, 2)
+    return chart(bars, along_time(time, times.log), y, frame.less(len(below))) + below
 
 
 def sizes_picture(sizes: Histogram, label: str, frame: Frame) -> Picture:
     y = PlotAxis("final size: share of paths", include=(0,), show=wording.percent)
-    shares, note = sizes.counts / sizes.counts.sum(), ""
-    tallest = shares[1:].max(initial=0)
-    if shares[0] > 4 * tallest > 0:  # the extinct would flatten all the rest
-        note = f"first bar cut, from {wording.percent(shares[0])}"
-        shares = np.minimum(shares, 1.3 * tallest)
-    return chart([Bars(sizes.edges, shares)], PlotAxis(label, tight=True), y, frame, note)
+    bars = _bars(sizes.edges, sizes.counts / sizes.counts.sum())
+    return chart(bars, PlotAxis(label, tight=True), y, frame)
 
 
 def qsd_picture(levels: Floats, chances: Floats, label: str, frame: Frame) -> Picture:

@@ -47,6 +47,8 @@ async def test_few_deaths_bring_an_offer_and_one_key_takes_it(opened):
         await user.press("2")
         assert "extinct by t (log scale)" in user.screen
         await user.press("7")
+        assert "by splitting" in user.screen
+        await user.press("pagedown")
         assert "by t = 600" in user.screen and "1e-22" in user.screen
         await user.press("S")
         assert not user.session.settings.rare and user.session.settings.precision is None

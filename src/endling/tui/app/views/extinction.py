@@ -1,20 +1,27 @@
 """The tabs about dying out: Survival with its pins, Times, Risk and Sensitivity."""
 
+import dataclasses
+import itertools
 import math
 from collections.abc import Sequence
 
 import numpy as np
 
+from endling.engine.common.text import printable
+from endling.engine.ensemble.death_times import death_times, spans_decades
 from endling.engine.ensemble.summary import Summary
+from endling.engine.ensemble.thresholds import why_no_curve
+from endling.sessions.fitted_risk import FittedRisk, fitted_risk
+from endling.sessions.time_axis import time_axis
 from endling.tui.app.client.state import SENSITIVITY, Need
-from endling.tui.app.views.pins import comparison, risk_at_row
+from endling.tui.app.views import risk_tables
+from endling.tui.app.views.pins import comparison
 from endling.tui.app.views.view import View
 from endling.tui.app.widgets.pictures import Hint
 from endling.tui.formatting import doubt_text, wording
 from endling.tui.plots.effects import effects_picture
 from endling.tui.plots.extinction import (
     rare_risk_picture,
-    risk_range_picture,
     sizes_picture,
     survival_picture,
     times_picture,
@@ -27,8 +34,8 @@ from endling.tui.plots.picture import (
     notice,
     paragraph,
     side_by_side,
-    table,
 )
+from endling.tui.plots.risk import risk_picture, threshold_chart, time_chart
 
 _ONLY_A_MEAN = (
     "With no horizon, splitting gives the mean time alone. Give until a value for a risk."
@@ -60,104 +67,146 @@ class SurvivalView(View):
             return self.waiting(frame)
         below = comparison(session, summary, frame.width)
         room = frame.less(min(len(below), frame.height // 3))
+        exact, fitted, time = self.state.exact, fitted_risk(session, summary), time_axis(session)
         if summary.rare:
-            return rare_risk_picture(summary, self.state.exact, room) + below
-        curves = survival_picture(summary, self.state.exact, session.pins, room, log_time=self.log)
-        return curves + below
+            return rare_risk_picture(summary, exact, fitted, time, room) + below
+        pins = session.pins
+        return survival_picture(summary, exact, fitted, pins, time, room, log_time=self.log) + below
 
 
 class TimesView(View):
     title = "Times"
     needs_rule = True
 
-    def picture(self, frame: Frame) -> Picture:
+    @property
+    def log(self) -> bool:
         summary = self.state.summary
+        if summary and summary.log10_times and (self.logarithmic is None or not summary.times):
+            return spans_decades(summary)
+        return bool(self.logarithmic)
+
+    def hints(self) -> Sequence[Hint]:
+        return [self.log_hint] * (not self.state.session.settings.rare)
+
+    def picture(self, frame: Frame) -> Picture:
+        session, summary = self.state.session, self.state.summary
         if summary and summary.rare:
             return notice("Splitting gives no sample of times. S goes back to plain paths.", frame)
         if summary is None or not summary.counted:
             return self.waiting(frame)
-        risk = summary.p_extinct.value if summary.p_extinct else 0
-        if summary.log10_times is None:
-            none = f"None of {summary.counted:,} paths has died out."
-            return notice("Every path is extinct from the start." if risk else none, frame)
-        note = f"{wording.percent(1 - risk)} did not die" * (risk < 1)
-        return times_picture(summary.log10_times, summary.counted, frame, note)
+        time, until = time_axis(session), session.settings.until
+        if (times := death_times(summary, self.log, frame.width - 7)) is None:
+            risk = summary.p_extinct.value if summary.p_extinct else 0
+            if not risk:
+                return notice(f"None of {summary.counted:,} paths has died out.", frame)
+            some = f"{wording.percent(risk)} of paths start extinct, and no other has died out."
+            return notice("Every path is extinct from the start." if risk == 1 else some, frame)
+        fate = "never died" if until == math.inf else f"did not die by {time.text(until)}"
+        notes = [
+            f"{wording.percent(times.spared)} {fate}" * (times.spared > 0),
+            f"{wording.percent(times.at_start)} start extinct" * (times.at_start > 0),
+            "too long for linear bins" * (self.logarithmic is False and times.log),
+        ]
+        return times_picture(times, time, frame, notes)
 
 
 class RiskView(View):
-    """The outputs of a population viability analysis."""
+    """The outputs of a population viability analysis: two curves, and below them the figures."""
 
     title = "Risk"
 
     def hints(self) -> Sequence[Hint]:
-        return [("t", "threshold"), ("a", "precision")]
+        scale = [self.log_hint] * (not self.state.session.settings.rare)
+        return [("t", "threshold"), ("a", "precision"), *scale]
 
     def needs(self) -> Sequence[Need]:
         return self.state.exact_needs
 
     def picture(self, frame: Frame) -> Picture:
-        summary, model = self.state.summary, self.state.session.model
-        if summary and summary.rare and self.state.session.settings.until == math.inf:
+        session, summary = self.state.session, self.state.summary
+        if summary and summary.rare and session.settings.until == math.inf:
             return notice(_ONLY_A_MEAN, frame)
         if summary is None or not (summary.counted or summary.p_extinct):
             return self.waiting(frame)
-        rule = " ".join(str(model.table.get("extinct", "")).split())
-        rows: list[Line] = [
-            [("extinct when", "dim"), (rule or "never: t sets a threshold", "strong")]
-        ]
-        rows += self._by_time(summary, 10 if frame.height > 28 else 5) if rule else []
-        if summary.expected_minimum:
-            rows.append(
-                [("expected minimum", "dim"), (wording.estimate(summary.expected_minimum), "")]
-            )
-        lines = table(rows)
-        if summary.risk_range:  # the rule and the minimum would widen the columns
-            first, last = table(rows[:1]), len(rows) - bool(summary.expected_minimum)
-            lines = first + table(rows[1:last]) + table(rows[last:])
-        lines = [line[:2] if length(line) > frame.width else line for line in lines]
-        width = max(map(length, lines))
-        for note in doubt_text.notes(summary, self.state.session.plan):
-            lines += paragraph(note.replace("Use --paths", "Set paths to"), width, "dim")
+        fitted = fitted_risk(session, summary)
+        lines = self._figures(summary, fitted, frame.width, 10 if frame.height > 44 else 5)
+        # The curves take the first screen, unless it can hold the figures too.
+        room = frame.less(len(lines) + 1) if frame.height - len(lines) > 12 else frame
+        curves = self._curves(
+            summary, fitted, dataclasses.replace(room, height=min(room.height, 24))
+        )
 
         def sizes(room: Frame) -> Picture:
-            if summary.risk_range and summary.risk_range.p_extinct:
-                return risk_range_picture(summary, room)
             if summary.final_sizes:
-                return sizes_picture(summary.final_sizes, wording.population(model), room)
+                return sizes_picture(summary.final_sizes, wording.population(session.model), room)
             why = "some paths exploded" if summary.exploded else "the ladder draws only times"
-            return [[], *paragraph(f"There are no final sizes, because {why}.", room.width, "dim")]
+            return paragraph(f"There are no final sizes, because {why}.", room.width, "dim")
 
-        return lines if summary.paths == 1 or summary.rare else side_by_side(lines, sizes, frame)
-
-    def _by_time(self, summary: Summary, count: int) -> list[Line]:
-        exact, until = self.state.exact, self.state.session.settings.until
-        truths = exact.survival if exact and not summary.rare else None  # near 1, it has no digits
-        show = wording.number if summary.rare else wording.percent
-        picks = np.unique(np.linspace(0, len(summary.grid) - 1, count + 1).round().astype(int))
-        spread = summary.risk_range
-        found = [
-            (
-                float(summary.grid[k]),
-                risk_at_row(summary, k),
-                spread.at(k) if spread else None,
-                None if truths is None or 0 < 1 - truths[k] < 1e-8 else 1 - float(truths[k]),
+        if summary.paths > 1 and not summary.rare:
+            height = max(frame.height - len(curves) - 1, len(lines), 10)
+            lines = side_by_side(
+                lines, sizes, dataclasses.replace(frame, height=min(height, frame.height))
             )
-            for k in picks[picks > 0]
-            if summary.grid[k] < until
+        return [*curves, *[[]] * bool(curves), *lines]
+
+    def _curves(self, summary: Summary, fitted: FittedRisk | None, frame: Frame) -> Picture:
+        session, exact = self.state.session, self.state.exact
+        time, until = time_axis(session), session.settings.until
+        if summary.rare:
+            return rare_risk_picture(summary, exact, fitted, time, frame)
+        charts, notes = [], list[Line]()
+        if session.model.extinct:
+            charts.append(
+                time_chart(summary, exact, fitted, time, frame, log_time=until == math.inf)
+            )
+        if curve := summary.by_threshold:
+            one_path = session.plan.deterministic
+            charts.append(threshold_chart(curve, fitted, frame, one_path=one_path))
+            notes.append([(f"threshold: {risk_tables.event(curve, until, time)}", "dim")])
+            if curve.bounded and curve.levels[0]:
+                side, level = "above" if curve.rising else "below", curve.levels[0]
+                notes.append([(f"unknown {side} {wording.number(level, 6)}", "dim")])
+        elif session.model.extinct:
+            notes.append([("no curve by threshold: see below", "dim")])
+        if fitted and (fitted.why_not or fitted.caveat):
+            words = f"{doubt_text.LABEL} {doubt_text.at_the_horizon(fitted)}"
+            notes += paragraph(words, frame.width, "warning")
+        elif (session.fit or session.model.doubt) and not (
+            fitted and fitted.by_threshold is not None
+        ):
+            notes += [[(f"no {doubt_text.LABEL} by threshold", "warning")]] * bool(curve)
+        return risk_picture(charts, frame, notes, log=self.log)
+
+    def _figures(
+        self, summary: Summary, fitted: FittedRisk | None, width: int, count: int
+    ) -> Picture:
+        session = self.state.session
+        plan, time, until = session.plan, time_axis(session), session.settings.until
+        rule = " ".join(str(session.model.table["extinct"]).split()) if plan.model.extinct else ""
+        rows = risk_tables.heading(fitted, bool(plan.model.doubt))
+        if rule:
+            rows += risk_tables.time_rows(summary, until, self.state.exact, fitted, time, count)
+        times = len(rows)
+        if curve := summary.by_threshold:
+            rows += risk_tables.threshold_rows(curve, fitted, count)
+        parts = risk_tables.aligned(rows, width)
+        lines: Picture = [
+            [("extinct when  ", "dim"), (printable(rule) or "never: t sets a threshold", "strong")],
+            *itertools.chain(*parts[:times]),
         ]
-        last = spread.p_extinct if spread else None
-        found.append((until, summary.p_extinct, last, exact.p_extinct if exact else None))
-        heads: Line = [("", ""), ("mean risk", "dim"), (doubt_text.LABEL, "dim")]
-        rows = [heads] if spread else []
-        for time, risk, ends, truth in found:
-            when = wording.risk_label(time).removeprefix("extinct ")
-            figure = wording.estimate(risk) if summary.rare else wording.risk(risk)
-            rows.append([(when, "dim"), (figure, "")])
-            if spread:
-                rows[-1].append((doubt_text.ends(spread, ends), "warning" * bool(spread.rough)))
-            if truth is not None and (truth or not exact or not exact.p_extinct):  # not by rounding
-                rows[-1].append((f"exact {show(max(truth, 0), 4)}", "good"))
-        return rows
+        if curve:
+            lines.append(
+                [("threshold  ", "dim"), (risk_tables.event(curve, until, time), "strong")]
+            )
+            lines += itertools.chain(*parts[times:])
+        if minimum := summary.expected_minimum:
+            lines.append([("expected minimum  ", "dim"), (wording.estimate(minimum), "")])
+        notes = [*curve.notes(plan)] if curve else [why_no_curve(plan)]
+        notes += [*doubt_text.notes(summary, plan), doubt_text.cure(fitted, True) if fitted else ""]
+        wide = min(max(*map(length, lines), 50), width)
+        return lines + paragraph(
+            " ".join(filter(None, notes)).replace("Use --paths", "Set paths to"), wide, "dim"
+        )
 
 
 class SensitivityView(View):
