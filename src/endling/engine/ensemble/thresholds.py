@@ -73,8 +73,8 @@ def why_no_curve(plan: Plan) -> str:
         return "The ladder draws only times, and no least sizes. Use the method ssa."
     if "t" in model.reads(model.population) and not model.step:
         return (
-            f"{bearing(model).quantity} changes with time alone, so its least value could be missed "
-            "between two steps. Set population to a quantity that does not read t."
+            f"{bearing(model).quantity} changes with time alone, so its least value could be "
+            "missed between two steps. Set population to a quantity that does not read t."
         )
     return ""
 
