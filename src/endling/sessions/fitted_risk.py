@@ -5,6 +5,7 @@ import hashlib
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -15,8 +16,11 @@ from endling.engine.model.definition import Model
 from endling.engine.model.doubt import columns_read
 from endling.engine.model.expression import show
 from endling.engine.model.extinct_rule import positive_floor
-from endling.engine.planning.plan import Plan
+from endling.engine.planning.plan import Plan, at_best
 from endling.sessions.session import Session
+
+if TYPE_CHECKING:
+    from endling.engine.fitting.growth import Growth
 
 PREFIX = "fitted_"  # before a name: its column of [doubt]
 
@@ -88,8 +92,8 @@ def _of_forecast(plan: Plan, summary: Summary | None) -> FittedRisk:
     if sample.sets == 1:
         return FittedRisk(why_not="no parameter is in doubt")
     if not (found and found.p_extinct):
-        return FittedRisk(why_not=f"too few {found.rough if found else 'paths'}")
-    lost = [k.removeprefix(PREFIX) for k in sample.columns if k not in columns_read(plan.model)]
+        return FittedRisk(why_not=f"too few {found.rough}" if found else "it takes a run")
+    lost = set_anew(plan.model)
     caveats = [f"rough: too few {found.rough}"] * bool(found.rough)
     caveats += [f"leaves out {_named(lost)}, set anew"] if lost else []
     return FittedRisk(
@@ -99,6 +103,12 @@ def _of_forecast(plan: Plan, summary: Summary | None) -> FittedRisk:
         over_time=lambda: found.risks,
         over_thresholds=lambda: found.by_threshold,
     )
+
+
+def set_anew(model: Model) -> list[str]:
+    """The fitted values of a forecast that no longer read their columns of [doubt]."""
+    columns, read = model.doubt.columns if model.doubt else (), columns_read(model)
+    return [k.removeprefix(PREFIX) for k in columns if k.startswith(PREFIX) and k not in read]
 
 
 def _named(labels: list[str]) -> str:
@@ -115,22 +125,44 @@ def moved(model: Model, fit: Fit) -> list[str]:
     ]
 
 
-def _of_census(plan: Plan, fit: Fit, summary: Summary | None, cure: Cure) -> FittedRisk:
+def _by_formula(model: Model, fit: Fit, horizon: float) -> "tuple[Growth, Risk] | str":
+    """A census fit's risk for the model as it stands, or else why that is not known."""
     from endling.engine.fitting import census_risk  # which needs SciPy
 
-    model, horizon = plan.model, plan.settings.until
     if labels := moved(model, fit):
-        return FittedRisk(why_not=f"{_named(labels)} changed since the fit", cure=cure)
+        return f"{_named(labels)} changed since the fit"
     if (growth := census_risk.growth_of(model, fit)) is None:
-        return FittedRisk(why_not="the model changed since the fit", cure=cure)
-    if plan.abilities.mean_field:
-        return FittedRisk(why_not=f"the method {plan.method} drops the noise")
-    (variable,) = model.variables
-    start = model.fixed.get(variable, 0.0)
+        return "the model changed since the fit"
+    start = model.fixed.get(next(iter(model.variables)), 0.0)
     threshold = None if model.drawn else positive_floor(model)
     if not (threshold and start > 0):
-        return FittedRisk(why_not="it takes a fixed start and threshold above 0", cure=cure)
-    risk = census_risk.risk_of(growth, start, threshold, horizon)
+        return "no fixed start and threshold above 0"
+    return growth, census_risk.risk_of(growth, start, threshold, horizon)
+
+
+@functools.lru_cache(maxsize=1)  # the Fit tab asks at every frame
+def risk_now(session: Session) -> Risk | str:
+    """The fit's own risk for the present values, or else why the one it gave is out of date."""
+    fit, model = session.fit, session.model
+    assert fit
+    if fit.loss_kind == "growth":
+        found = _by_formula(at_best(model) if model.doubt else model, fit, session.settings.until)
+        return found if isinstance(found, str) else found[1]
+    if fit.risk and still_holds(session, fit):
+        return fit.risk
+    return "it does not follow later changes"
+
+
+def _of_census(plan: Plan, fit: Fit, summary: Summary | None, cure: Cure) -> FittedRisk:
+    from endling.engine.fitting import census_risk
+
+    model = plan.model
+    if isinstance(found := _by_formula(model, fit, plan.settings.until), str):
+        return FittedRisk(why_not=found, cure=cure)
+    if plan.abilities.mean_field:
+        return FittedRisk(why_not=f"the method {plan.method} drops the noise")
+    (growth, risk), (variable,) = found, model.variables
+    start, threshold = risk.start, risk.threshold
 
     def over_time() -> Floats | None:
         return census_risk.by_time(growth, risk, tuple(summary.grid)) if summary else None

@@ -90,6 +90,11 @@ class TimeAxis:
         name = self.label if self.own or self.unit else "t"
         return f"{name}{' =' * (len(name) < 3)} {self.bare(time)}"
 
+    def at_time(self, time: float) -> str:
+        """With its preposition: "in 2031", "on 2021-03-04" or "at t = 100"."""
+        text = self.text(time)
+        return f"{'in' if text.isdigit() else 'on' if text[4:5] == '-' else 'at'} {text}"
+
     def time_of_year(self, year: float) -> float:
         return self.time_at(year)
 

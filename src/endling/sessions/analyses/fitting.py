@@ -201,6 +201,11 @@ def with_range(session: Session) -> Session:
     return refitting(session)
 
 
+def lacks_doubt(session: Session) -> bool:
+    """Whether it was fitted, and only another fit would give it a sample to draw from."""
+    return bool(session.fit and not session.fitting and not session.model.doubt)
+
+
 def refitting(session: Session) -> Session:
     """About to fit the data that it holds again, as before, for a forecast with its doubt."""
     from endling.engine.fitting import growth

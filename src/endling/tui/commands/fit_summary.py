@@ -32,7 +32,7 @@ def fit_lines(model: str, found: Fit) -> list[str]:
         aligned(fit_text.candidates(found)),
         [line for each in found.candidates for line in _other(each, found)],
         _present(found),
-        [fit_text.risk(found.risk)] if found.risk else [],
+        [fit_text.risk(found.risk, found)] if found.risk else [],
         [*_brackets(found), *found.notes],
     ]
     return [line for block in blocks if block for line in ("", *block)][1:]
@@ -50,7 +50,7 @@ def _present(found: Fit) -> list[str]:
     rows, left_out = fit_text.present(found), len(found.present) - _MOST_VARIABLES
     if left_out > 0:
         rows[_MOST_VARIABLES : len(found.present)] = [(f"and {left_out:,} more", "in --json")]
-    return aligned(rows)
+    return aligned(rows + fit_text.gone(found))
 
 
 def _brackets(found: Fit) -> list[str]:

@@ -19,6 +19,7 @@ from endling.sessions.session import Session
 from endling.sessions.storage.atomic import check_writable, write_output
 from endling.sessions.storage.listing import short_name
 from endling.sessions.storage.store import check_free
+from endling.sessions.time_axis import horizon_cautions
 from endling.sessions.workers.fit_start import fit_start
 from endling.tui.commands import output
 from endling.tui.commands.fit_summary import fit_lines
@@ -42,7 +43,7 @@ def _warn_of_place(request: Request) -> None:
             output.warn(f"This fit draws no paths. Give --{key} when you run the session.")
 
 
-def _tell_of_saved(session: Session, path: Path) -> None:
+def _tell_of_saved(before: Session, session: Session, path: Path) -> None:
     if session.plan.dt and (steps := session.settings.span / session.plan.dt) > _MANY_STEPS:
         output.warn(
             f"At the fitted rates a path takes {steps:,.0f} steps, so the ensemble will be "
@@ -51,10 +52,12 @@ def _tell_of_saved(session: Session, path: Path) -> None:
     name = shlex.quote(short_name(path))
     ahead = session.fit and session.fit.observations.times[-1] <= 0
     what = "the forecast" if ahead else "the ensemble over the data"
-    output.remark(f"Saved. See {what} with: endling {name}")
+    output.remark(f"Saved.{fit_text.ended(before, session)} See {what} with: endling {name}")
 
 
 def _report(session: Session, found: Fit, json: bool, more: Table) -> None:
+    """The session is the forecast, once the fit has ended."""
+    more = more | {"warnings": [*found.warnings, *horizon_cautions(session)]}
     if not json:
         output.say(*fit_lines(session.model.name, found))
     for text in found.warnings:
@@ -68,6 +71,8 @@ def fit_to_table(request: Request, asked: FitRequest, json: bool) -> None:
     opening, session = start.opening, start.opening.session
     if not session.fitting:
         assert session.fit
+        for text in horizon_cautions(session):
+            output.warn(text)
         _report(session, session.fit, json, {})
         if opening.save:
             name = shlex.quote(short_name(Path(opening.save)))
@@ -79,7 +84,7 @@ def fit_to_table(request: Request, asked: FitRequest, json: bool) -> None:
     worker, interrupted = serve_here(start)
     path, run = worker.autosaver.path, worker.computation.fit_run
     if found := worker.fitted:
-        _report(session, found, json, {})
+        _report(worker.computation.session, found, json, {})
     elif run and not worker.failure:
         _report(session, run.best, json, {"session": path and str(path)})
     # With nowhere to keep it, a forecast that cannot be run is no fault of the fit.
@@ -90,7 +95,7 @@ def fit_to_table(request: Request, asked: FitRequest, json: bool) -> None:
     if path and not found:
         tell_of_paused_fit(session, path, "fit")
     elif path and not (worker.failure or worker.autosaver.error):
-        _tell_of_saved(worker.computation.session, path)
+        _tell_of_saved(session, worker.computation.session, path)
     if interrupted:
         raise typer.Exit(output.INTERRUPTED)
 
@@ -121,7 +126,7 @@ def fit_to_prices(request: Request, contagion: Contagion, coefficients: int, jso
         if text not in contagion.warnings:
             output.warn(text)
     if session := save_fit(opening, request, curved):
-        _tell_of_saved(session, Path(str(opening.save)))
+        _tell_of_saved(opening.session, session, Path(str(opening.save)))
     return {"model": model.name, **fit_report(curved), "constant": fit_report(level)}
 
 

@@ -18,6 +18,9 @@ from endling.sessions.running.results import OUTCOMES, Result
 from endling.sessions.session import Session
 from endling.tui.commands.output import aligned
 from endling.tui.formatting import doubt_text, loss_text, wording
+from endling.sessions.time_axis import TimeAxis, time_axis
+from endling.engine.fitting.results import RiskDoubt
+from endling.tui.formatting.time_text import lasting
 from endling.tui.formatting.wording import duration, estimate, number, percent
 
 _MOST_OUTPUTS = 12
@@ -48,8 +51,10 @@ def run_lines(
     session: Session | None = None,
 ) -> list[str]:
     plan, summary, exact = result.plan, result.summary, exact or Exact()
+    session = session or Session(plan.model, plan.settings)
+    axis, fitted = time_axis(session), fitted_risk(session, summary)
     if summary.rare:
-        return _rare_lines(result, summary.rare, exact)
+        return _rare_lines(result, summary.rare, exact, axis, fitted)
     until, few = plan.settings.until, wording.few_deaths(summary, plan) * (exact.p_extinct != 0)
     counts = {key: getattr(summary, key) for key in (*OUTCOMES.values(), "unfinished")}
     outcomes = ", ".join(f"{count:,} {key}" for key, count in counts.items() if count)
@@ -61,13 +66,14 @@ def run_lines(
 
     if plan.model.extinct:
         risk = marked(estimate(summary.p_extinct, percent), "p_extinct")
-        median_time = wording.median_time(summary, until)
-        mean_time = marked(wording.mean_time(summary), "log10_mean_time")
+        median_time = lasting(wording.median_time(summary, until), axis)
+        mean_time = marked(lasting(wording.mean_time(summary), axis), "log10_mean_time")
         mean_time = mean_time if exact.mean_is_finite or plan.abilities.mean_field else "infinite"
-        rows.append((wording.risk_label(until), risk, exactly(exact.p_extinct, percent)))
-        if fitted := fitted_risk(Session(plan.model, plan.settings), summary, plan):
-            rows.append((doubt_text.LABEL, doubt_text.at_the_horizon(fitted), ""))
+        beside = exactly(exact.p_extinct, percent)
+        beside = beside or doubt_text.NARROW * bool(fitted and not plan.deterministic)
         rows += [
+            (wording.risk_label(until, axis), risk, beside),
+            *_range_rows(fitted),
             ("median time", median_time, exactly(exact.log10_median_time, duration)),
             ("mean time", mean_time, exactly(exact.log10_mean_time, duration)),
         ]
@@ -75,7 +81,7 @@ def run_lines(
         rows.append(("expected minimum", estimate(summary.expected_minimum), ""))
     if plan.losses:
         title = "mean " * (summary.paths > 1) + loss_text.remaining_label(
-            plan.settings, summary.extinct > 0
+            plan.settings, summary.extinct > 0, axis
         )
         sd = summary.sd[summary.outputs.index(REMAINING), -1]
         spread = marked(f"sd {number(sd)}", "sd", REMAINING) * (summary.counted > 1)
@@ -89,7 +95,7 @@ def run_lines(
         )
         known = Estimate.around(mean, half) if math.isfinite(mean + half) else None
         spread = marked(f"sd {number(sd)}", "sd", label) if known and not plan.deterministic else ""
-        title = f"{'mean ' * (not plan.deterministic)}{label} at t = {number(summary.grid[-1], 6)}"
+        title = f"{'mean ' * (not plan.deterministic)}{label} {axis.at_time(summary.grid[-1])}"
         title += f", {why}" * bool(why)
         rows.append((title, marked(estimate(known), "mean", label), spread))
     for label in (summary.outputs[row] for row, _ in shown if gaps):
@@ -101,42 +107,48 @@ def run_lines(
         "",
         *aligned(rows),
         "",
-        *_loss_lines(result),
-        *_caveats(result),
+        *_loss_lines(result, axis, bool(fitted or session.fit)),
+        *_caveats(result, axis, fitted),
         *[_EVERY_OUTPUT] * bool(unshown or any(why for _, why in shown)),
         *exact.notes,
         *[f"{few} --rare estimates a risk too small for plain paths."] * bool(few),
     ]
 
 
-def _loss_lines(result: Result) -> list[str]:
+def _range_rows(fitted: RiskDoubt | None) -> list[tuple[str, str, str]]:
+    return [(doubt_text.LABEL, doubt_text.at_the_horizon(fitted), "")] if fitted else []
+
+
+def _loss_lines(result: Result, axis: TimeAxis, fitted: bool) -> list[str]:
     losses, until = result.summary.losses, result.plan.settings.until
     if not (losses and result.plan.losses and result.summary.counted):
         return []
     order = ranked(losses).tolist()
-    lines = aligned(loss_text.ranking(losses, order[:_MOST_LOSSES], until, result.doubt))
+    lines = aligned(loss_text.ranking(losses, order[:_MOST_LOSSES], until, result.doubt, axis))
     if rest := order[_MOST_LOSSES:]:
         least = f"{losses.names[rest[-1]]} at {loss_text.risk(losses, rest[-1])}"
         lines.append(f"and {len(rest):,} more, down to {least}. --losses lists all.")
-    notes = [*losses.notes, *order_caveat(result.summary)]
+    notes = [*losses.notes, *order_caveat(result.summary), *[doubt_text.OF_LOSSES] * fitted]
     return [*lines, "", *(line for note in notes for line in textwrap.wrap(note, 79))]
 
 
-def _rare_lines(result: Result, rare: Rare, exact: Exact) -> list[str]:
+def _rare_lines(result: Result, rare: Rare, exact: Exact, axis: TimeAxis, fitted: RiskDoubt | None) -> list[str]:
     plan, summary = result.plan, result.summary
     until, rate = plan.settings.until, summary.events / result.seconds if result.seconds else 0
     figure, known = wording.split_figure(summary, until), summary.log10_p_extinct
     if until < math.inf:
-        rows = [(wording.risk_label(until), figure, exactly(exact.log10_p_extinct, wording.chance))]
+        rows = [(wording.risk_label(until, axis), figure, exactly(exact.log10_p_extinct, wording.chance))]
+        rows += _range_rows(fitted)
     else:
         figure = figure if exact.mean_is_finite else "infinite"
-        rows = [("mean time", figure, exactly(exact.log10_mean_time, duration))]
+        rows = [("mean time", lasting(figure, axis), exactly(exact.log10_mean_time, duration))]
     if known := known or (summary.log10_mean_time if exact.mean_is_finite else None):
         rows.append(("its log10", estimate(known), ""))
     if median := summary.log10_median_time:
         beside = exactly(exact.log10_median_time, duration)
-        rows.append(("median time", estimate(median, duration), beside))
-    notes = [doubt_text.intervals(plan)] * bool(known) + _forecast_lines(result)
+        rows.append(("median time", lasting(estimate(median, duration), axis), beside))
+    notes = [doubt_text.intervals(plan, bool(fitted))] * bool(known)
+    notes += _forecast_lines(result, axis, fitted)
     notes += textwrap.wrap(wording.splitting(rare), 79)
     if error := rare.log10_step_error:
         low, high = (f"{10**each - 1:+.1%}" for each in (error.low, error.high))
@@ -154,8 +166,9 @@ def _rare_lines(result: Result, rare: Rare, exact: Exact) -> list[str]:
     ]
 
 
-def _forecast_lines(result: Result) -> list[str]:
-    notes = doubt_text.notes(result.summary, result.plan)
+def _forecast_lines(result: Result, axis: TimeAxis, fitted: RiskDoubt | None) -> list[str]:
+    notes = [*doubt_text.notes(result.summary, result.plan, axis)]
+    notes += doubt_text.advice(fitted, result.plan, in_app=False)
     return [line for note in notes for line in textwrap.wrap(note, 79)]
 
 
@@ -169,9 +182,10 @@ def _step_error(measured: StepError, mortal: bool) -> str:
     return f"Step error in {bias.label}: {low} to {high}, from {measured.pairs:,} pairs of paths."
 
 
-def _caveats(result: Result) -> list[str]:
+def _caveats(result: Result, axis: TimeAxis, fitted: RiskDoubt | None) -> list[str]:
     summary, plan = result.summary, result.plan
-    notes = [doubt_text.intervals(plan)] * (not plan.deterministic) + _forecast_lines(result)
+    notes = [doubt_text.intervals(plan, bool(fitted))] * (not plan.deterministic)
+    notes += _forecast_lines(result, axis, fitted)
     if result.doubt:
         notes.append(
             f"! is the step's own error, where it is larger. Use --dt {result.doubt.cure:g}."

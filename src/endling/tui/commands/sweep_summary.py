@@ -13,8 +13,8 @@ from endling.sessions.session import Session
 from endling.sessions.sweeps import SweepResult
 from endling.tui.commands.output import aligned
 from endling.tui.commands.summaries import exactly, heading
-from endling.tui.formatting import loss_text, wording
-from endling.tui.formatting.doubt_text import intervals
+from endling.tui.formatting import doubt_text, loss_text, time_text, wording
+from endling.sessions.time_axis import TimeAxis, time_axis
 from endling.tui.formatting.wording import duration, estimate, number, percent
 
 _MOST_GROUPS = 8
@@ -40,12 +40,12 @@ def _exponent_columns(sweep: SweepResult) -> dict[str, list[str]]:
     return {f" {k.removeprefix('exponent_')}": list(map(cell, each)) for k, each in found.items()}
 
 
-def _loss_columns(sweep: SweepResult, plans: Sequence[Plan]) -> dict[str, list[str]]:
+def _loss_columns(sweep: SweepResult, plans: Sequence[Plan], axis: TimeAxis) -> dict[str, list[str]]:
     left = [(point.final or {}).get(REMAINING) for point in sweep.points]
     if not (plans[0].losses and any(left)):
         return {}
     ended = any(point.p_extinct and point.p_extinct.value for point in sweep.points)
-    title = "mean " * (plans[0].paths > 1) + loss_text.remaining_label(plans[0].settings, ended)
+    title = "mean " * (plans[0].paths > 1) + loss_text.remaining_label(plans[0].settings, ended, axis)
     found = {title: left, "lost": number_lost(sweep, plans)}
     return {title: list(map(estimate, measure)) for title, measure in found.items() if measure}
 
@@ -68,7 +68,8 @@ def sweep_lines(
     session: Session | None = None,
 ) -> list[str]:
     plan, measures = plans[0], sweep.measures()
-    until = plan.settings.until
+    until, clock = plan.settings.until, time_axis(session) if session else TimeAxis()
+    ranges = [point.fitted_risk for point in sweep.points]
     columns: dict[str, list[str]] = {
         axis.name: [number(point.set[axis.name], 6) for point in sweep.points]
         for axis in sweep.axes
@@ -82,17 +83,20 @@ def sweep_lines(
             label = "exact " + ("risk" if key.endswith("p_extinct") else "mean")
             columns[label] = [wording.UNKNOWN if each is None else show(each, 4) for each in exact]
 
+    spread = {doubt_text.LABEL: list(map(doubt_text.cell, ranges))} if any(ranges) else {}
     timed = sweep.main_measure() == "log10_mean_time"
     if sweep.split == "log10_p_extinct":
-        add(wording.risk_label(until), sweep.split, wording.chance)
+        add(wording.risk_label(until, clock), sweep.split, wording.chance)
+        columns |= spread
     elif plan.model.extinct:
         if not timed:
-            add(wording.risk_label(until), "p_extinct", percent)
+            add(wording.risk_label(until, clock), "p_extinct", percent)
+            columns |= spread
         if timed or all(measures["log10_mean_time"]):
-            add("mean time", "log10_mean_time", duration)
+            add(time_text.heading("mean time", clock), "log10_mean_time", duration)
         else:
-            add("median time", "log10_median_time", duration)
-    columns |= _loss_columns(sweep, plans)
+            add(time_text.heading("median time", clock), "log10_median_time", duration)
+    columns |= _loss_columns(sweep, plans, clock)
     if len(columns) == len(sweep.axes):
         columns |= _final_columns(sweep, plans[-1].model)
     if any(point.coarse for point in sweep.points):
@@ -112,8 +116,10 @@ def sweep_lines(
             lines.insert(-1, f"--json has all {len(exponents):,} groups.")
     if sweep.V:
         lines.append(f"V = {estimate(sweep.V)}  {exactly(sweep.exact_V, number)}".rstrip())
+        lines.append(f"  {wording.meaning_of_V(plan.model.size)}")
     if not sweep.split and all(p.p_extinct and p.finished for p in sweep.points):
         deaths = (p.p_extinct.value * plan.paths for p in sweep.points if p.p_extinct)
         if min(deaths) < 10 and not why_not(plan.model, plan.method, plan.settings) and not timed:
             lines.append("At some points few paths died out. --rare estimates a smaller risk.")
-    return [*lines, *sweep.notes, *[intervals(plan)] * (not plan.deterministic)]
+    lines += doubt_text.footnotes(ranges, in_app=False) if doubt_text.LABEL in columns else []
+    return [*lines, *sweep.notes, *[doubt_text.intervals(plan, any(ranges))] * (not plan.deterministic)]

@@ -1,29 +1,37 @@
 """What is said of a forecast's doubt, in the app and the commands alike."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
 from endling.engine.common.estimates import Estimate
 from endling.engine.ensemble.risk_range import ENOUGH_PATHS, FEWEST_SETS, RiskRange
 from endling.engine.ensemble.summary import Summary
 from endling.engine.fitting.results import RiskDoubt
 from endling.engine.planning.plan import Plan
-from endling.tui.formatting.wording import UNKNOWN, number, percent
+from endling.sessions.analyses.fitted_figures import risks_at
+from endling.sessions.fitted_risk import PREFIX, set_anew
+from endling.sessions.session import Session
+from endling.sessions.time_axis import TimeAxis, time_axis
+from endling.tui.formatting.wording import UNKNOWN, estimate, number, percent, risk_label
 
 LABEL = "range over the doubt"
+NARROW = "Monte Carlo error only"  # beside the interval of a fitted model's risk
+OF_LOSSES = "The brackets of losses are for Monte Carlo error, and not for doubt about the fit."
 
 _BRACKETS = "Brackets: 95% intervals for Monte Carlo error"
 _CURES = {  # in a command, and in the app
     "doubt": ("--doubt gives a range.", "D gives a range."),
-    "refit": ("For a range: endling fit SESSION --doubt --save NEW.toml", "D fits again for one."),
+    "refit": ("For a range: endling fit SESSION --doubt --save NEW.toml", "D fits again, for a range."),
     "plain": ("Plain paths, with --no-rare, give a range.", "D gives a range."),
 }
 
 
-def intervals(plan: Plan) -> str:
+def intervals(plan: Plan, fitted: bool = False) -> str:
     if plan.model.doubt and plan.model.doubt.sets == 1:
         return f"{_BRACKETS}. Only the state is in doubt."
     if plan.model.doubt:
         return f"{_BRACKETS}, in means over the doubt."
+    if fitted:
+        return f"{_BRACKETS} only, at one set of values."
     return f"{_BRACKETS}, with parameters taken as known."
 
 
@@ -31,6 +39,9 @@ def ends(found: RiskDoubt | RiskRange, risk: Estimate | None) -> str:
     """An end that the paths cannot tell from 0 or from 1 is given as a bound."""
     if risk is None:
         return UNKNOWN
+    if not found.resolution:  # in the same figures as a fit gives
+        text = estimate(risk, percent)
+        return text.partition(" (")[2].removesuffix(")") or text
     least = min(float(f"{found.resolution:.1g}"), 0.1)
 
     def end(share: float) -> str:
@@ -70,17 +81,45 @@ def footnotes(column: Iterable[RiskDoubt | None], in_app: bool) -> list[str]:
     return list(dict.fromkeys(said))
 
 
-def notes(summary: Summary, plan: Plan) -> Iterator[str]:
+def advice(found: RiskDoubt | None, plan: Plan, in_app: bool) -> list[str]:
+    """What a range that is no forecast's means, or else how to get one."""
+    if found is None or plan.model.doubt:
+        return list(filter(None, [found and cure(found, in_app)]))
+    if found.p_extinct:
+        return ["The range spans 95% of the risks that the data allow."]
+    return [f"The doubt about the fitted values may be far wider. {cure(found, in_app)}".strip()]
+
+
+def beside_theory(session: Session, times: Sequence[float], in_app: bool) -> list[str]:
+    """Theory takes a fitted model's values as known. These lines give what that leaves out."""
+    axis, found = time_axis(session), risks_at(session, times)
+    lines = []
+    for time, each in found:
+        if each.p_extinct:
+            risk = estimate(each.p_extinct, percent)
+            lines.append(f"From the fit, with its doubt: {risk_label(time, axis)}: {risk}.")
+    for each in [each for _, each in found if not each.p_extinct][:1]:
+        how = cure(each, in_app) or "A run gives the range." * bool(session.model.doubt)
+        lines.append(f"These figures leave out the doubt about the fitted values. {how}".strip())
+    return lines
+
+
+def notes(summary: Summary, plan: Plan, axis: TimeAxis | None = None) -> Iterator[str]:
     """How to read a forecast."""
     model, found, risk = plan.model, summary.risk_range, summary.p_extinct
     table = model.table.get("doubt", {})
     if "at" in table:
         inputs = [k for k in table.get("inputs", ()) if k in model.fixed]
         held = ", ".join(f"{label} = {number(model.fixed[label], 6)}" for label in inputs)
-        yield "Time 0 is the last observation." + f" From there on, {held}." * bool(held)
+        start = "Time 0 is the last observation."
+        if axis and axis.own:
+            start = f"The forecast starts at the last observation, {axis.text(0)}."
+        yield start + f" From there on, {held}." * bool(held)
     if not model.doubt:
         return
     sets = model.doubt.sets
+    for label in set_anew(model)[:1]:
+        yield f"To change {label} and keep its doubt, use {PREFIX}{label} in a formula."
     if summary.rare:
         yield f"The risk is a mean over {sets:,} sets of parameters. Splitting gives no range."
     elif risk and (gone := 1 - summary.survival[0, 0]) > 0:

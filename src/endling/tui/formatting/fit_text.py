@@ -4,6 +4,7 @@ import math
 
 from endling.engine.fitting.results import Fit, Risk
 from endling.sessions.session import Session
+from endling.sessions.time_axis import axis_of
 from endling.tui.formatting.wording import UNKNOWN, estimate, number, percent
 
 
@@ -38,9 +39,10 @@ def parameter(fit: Fit, label: str) -> str:
     return best + " (undetermined)" * fit.done
 
 
-def risk(found: Risk) -> str:
+def risk(found: Risk, fit: Fit) -> str:
+    end = axis_of(fit).text(fit.observations.times[-1] + found.horizon)
     fall = f"from {number(found.start)} to {number(found.threshold)}"
-    when = "ever" if found.horizon == math.inf else f"by t = {number(found.horizon, 6)}"
+    when = "ever" if found.horizon == math.inf else f"by {end}"
     return f"Risk of falling {fall} {when}: {estimate(found.probability, percent)}"
 
 
@@ -51,9 +53,15 @@ def ended(before: Session, after: Session) -> str:
 
 
 def present(fit: Fit) -> list[tuple[str, str]]:
-    """How many are left, and the chance that none is."""
-    rows = [(f"{label} at the last row", estimate(each)) for label, each in fit.present.items()]
-    return rows + ([("extinct by then", estimate(fit.p_gone, percent))] if fit.p_gone else [])
+    """How many are left."""
+    axis = axis_of(fit)
+    when = f" ({axis.text(fit.observations.times[-1])})" * axis.years
+    return [(f"{label} at the last row{when}", estimate(each)) for label, each in fit.present.items()]
+
+
+def gone(fit: Fit, mark: str = "") -> list[tuple[str, str]]:
+    """The chance that none is."""
+    return [(f"extinct by then{mark}", estimate(fit.p_gone, percent))] if fit.p_gone else []
 
 
 def candidates(fit: Fit) -> list[tuple[str, str, str, str]]:

@@ -8,13 +8,14 @@ from endling.engine.ensemble.ranking import known, mean_remaining
 from endling.engine.ensemble.step_error import Doubt
 from endling.engine.ensemble.summary import Summary
 from endling.engine.planning.settings import Settings
-from endling.tui.formatting import wording
+from endling.sessions.time_axis import TimeAxis
+from endling.tui.formatting import time_text, wording
 
 Row = tuple[str, str, str]
 
 
-def _risk_label(until: float) -> str:
-    return "ever lost" if until == math.inf else f"lost by t = {wording.number(until, 6)}"
+def _risk_label(until: float, axis: TimeAxis) -> str:
+    return "ever lost" if until == math.inf else f"lost by {axis.text(until)}"
 
 
 def risk(losses: Losses, loss: int) -> str:
@@ -29,10 +30,10 @@ def _median_time(losses: Losses, loss: int, until: float) -> str:
     return "unknown"
 
 
-def ranking(losses: Losses, order: Iterable[int], until: float, doubt: Doubt | None) -> list[Row]:
+def ranking(losses: Losses, order: Iterable[int], until: float, doubt: Doubt | None, axis: TimeAxis) -> list[Row]:
     """A heading, and each one's name, risk and median time."""
     marks = {(b.figure, b.name): f" ! step {b.amount}" for b in (doubt.biases if doubt else ())}
-    rows = [("most at risk", _risk_label(until), "median time")]
+    rows = [("most at risk", _risk_label(until, axis), time_text.heading("median time", axis))]
     for k in order:
         name, time = losses.names[k], _median_time(losses, k, until)
         time += marks.get(("log10_median_time", name), "")
@@ -40,11 +41,11 @@ def ranking(losses: Losses, order: Iterable[int], until: float, doubt: Doubt | N
     return rows
 
 
-def remaining_label(settings: Settings, ended: bool) -> str:
+def remaining_label(settings: Settings, ended: bool, axis: TimeAxis) -> str:
     """If the extinct rule `ended` some paths early, they lost no more."""
     if ended and settings.until < math.inf:  # with no horizon, paths outlive the grid
         return "remaining as paths end"
-    return f"remaining at t = {wording.number(settings.span, 6)}"
+    return f"remaining {axis.at_time(settings.span)}"
 
 
 def remaining(summary: Summary) -> str:

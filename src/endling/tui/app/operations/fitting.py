@@ -1,6 +1,8 @@
 """Fitting the model to a table: the form."""
 
+import contextlib
 import re
+from collections.abc import Iterator
 
 from endling.engine.model.expression import names_in
 from endling.engine.model.inference import read_defaults
@@ -10,6 +12,8 @@ from endling.sessions.analyses.fitting import with_range
 from endling.sessions.fitted_risk import fitted_risk
 from endling.sessions.request import FitRequest
 from endling.tui.app.panes.main_screen import MainScreen
+from endling.sessions.session import Session
+from endling.tui.app.panes.parameter_rows import ParameterRow, rows_of, typed
 from endling.tui.app.views.fit import FitView
 from endling.tui.app.views.view import for_form
 from endling.tui.app.widgets.forms import Form, FormLine
@@ -26,6 +30,12 @@ _LINES = {
         "squares fits the values, and log their logarithms. likelihood fits the random model, by "
         "its [observations].",
         "squares",
+    ),
+    "threshold": ("The size that counts as extinct, or a rule such as N <= 20.", ""),
+    "horizon": (
+        "How long to run: a length of time, and not a year. A census or a forecast counts it from "
+        "the last row, and another fit from the first.",
+        "auto",
     ),
     "time": ("The column of times.", "found by its name or its dates"),
     "observe": (
@@ -47,7 +57,7 @@ _LINES = {
     "decimal": ("The decimal mark: point or comma.", "auto"),
     "doubt": (
         "yes or no: whether each path of the forecast draws its own values from what the data "
-        "allow.",
+        "allow. That raises paths to 100 for each set of values.",
         "yes after a likelihood",
     ),
 }
@@ -79,6 +89,18 @@ def _request(values: dict[str, str]) -> FitRequest:
         raise InputError(for_form(str(error))) from None
 
 
+def _rule_row(session: Session) -> ParameterRow:
+    return next(row for row in rows_of(session) if row.key == ("run", "extinct"))
+
+
+@contextlib.contextmanager
+def _on_line(name: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{name}: {re.sub('^(extinct|until): ', '', str(error))}") from None
+
+
 class Fitter:
     def __init__(self, screen: MainScreen) -> None:
         self._screen, self._client = screen, screen.client
@@ -96,8 +118,14 @@ class Fitter:
             free *= not read_defaults(model).free  # left empty, the model's own choice holds
             values = {"data": values.get("data", ""), "free": " ".join(free[:6])}
             values["loss"] = "likelihood" * bool(model.step)  # it has no ODE
+        # Either may have been changed since the form was last sent, and then that holds.
+        session = self._client.session
+        values = values | {"threshold": ""}
+        if session.fit and not session.fitting and values.get("horizon"):
+            values["horizon"] = f"{session.settings.until:.15g}"
+        now = {"threshold": f"as now: {_rule_row(session).shown}"}
         lines = [
-            FormLine(name, about, values.get(name, ""), placeholder, is_path=name == "data")
+            FormLine(name, about, values.get(name, ""), now.get(name, placeholder), name == "data")
             for name, (about, placeholder) in _LINES.items()
         ]
         problem = for_form(self._client.fit_problem or self._client.fit_failure)
@@ -114,6 +142,14 @@ class Fitter:
 
     def _start(self, values: dict[str, str]) -> None:
         request = _request(values)
-        self._values = values | {"model": self._client.session.model.name}
-        doubt = _ANSWERS[values["doubt"].lower()]
-        self._client.start_fit(request, {} if doubt is None else {"doubt": doubt})
+        session = self._client.session
+        self._values = values | {"model": session.model.name}
+        asked = {"doubt": _ANSWERS[values["doubt"].lower()], "until": values["horizon"] or None}
+        settings = {key: each for key, each in asked.items() if each is not None}
+        with _on_line("horizon"):
+            session.settings.changed(settings)
+        if text := values["threshold"]:
+            with _on_line("threshold"):
+                session = typed(session.to_fit(None), _rule_row(session), text)
+            self._client.change(session)
+        self._client.start_fit(request, settings)

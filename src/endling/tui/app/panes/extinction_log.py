@@ -23,7 +23,11 @@ from endling.tui.app.client.state import Need, SessionState
 from endling.tui.app.panes.pane import Pane
 from endling.tui.app.widgets.lists import CursorList
 from endling.tui.app.widgets.pictures import TextBlock
-from endling.tui.formatting import doubt_text, loss_text, wording
+from endling.tui.formatting import doubt_text, loss_text, time_text, wording
+from endling.tui.formatting.short_names import shortened
+from endling.sessions.session import Session
+from endling.engine.fitting.results import RiskDoubt
+from endling.sessions.time_axis import TimeAxis, horizon_cautions, time_axis
 from endling.tui.plots.picture import Frame, Line, Picture, fitted, flowed, length, paragraph, table
 
 _LIST_WIDTH = 43
@@ -33,15 +37,30 @@ _FIGURES_WIDTH, _LOSS_FIGURES_WIDTH = 70, 53
 _MOST_OUTPUTS = 60
 
 
+def _narrow_mark(line: Line, width: int) -> list[Line]:
+    """So that the brackets of a fitted model's risk are not taken for the whole of its doubt."""
+    marks = (doubt_text.NARROW, "Monte Carlo", "MC")
+    return [[(mark, "dim")] for mark in marks if length(line) + 2 + len(mark) <= width][:1]
+
+
+def _range_lines(found: RiskDoubt, left: int, width: int) -> Picture:
+    title = doubt_text.LABEL.ljust(left) if left else f"{doubt_text.LABEL}: "
+    if found.p_extinct is None:
+        words = f"No range: {found.why_not}. {doubt_text.cure(found, in_app=True)}"
+        return paragraph(words.strip(), width, "warning")
+    parts = [[(title, "dim"), (doubt_text.ends(found, found.p_extinct), "strong")]]
+    return flowed(parts + [[(f"! {found.caveat}", "warning")]] * bool(found.caveat), width, 2)
+
+
 def _estimate_lines(state: SessionState, summary: Summary, frame: Frame, most: int = 3) -> Picture:
     exact, until = state.exact or Exact(), state.session.settings.until
-    found = fitted_risk(state.session, summary)
+    found, axis = fitted_risk(state.session, summary), time_axis(state.session)
     risk = wording.risk(summary.p_extinct)
     mean = wording.mean_time(summary) if exact.mean_is_finite else "infinite"
     if summary.paths == 1 and summary.p_extinct and not summary.p_extinct.high:
         risk = "no"
     rows = [
-        (wording.risk_label(until), risk, exact.p_extinct, wording.percent),
+        (wording.risk_label(until, axis), risk, exact.p_extinct, wording.percent),
         (
             "median time",
             wording.median_time(summary, until),
@@ -52,7 +71,9 @@ def _estimate_lines(state: SessionState, summary: Summary, frame: Frame, most: i
     ]
     wide = frame.width > 68
     left = max(len(row[0]) for row in rows) + 2 if wide else 0
-    left = max(left, len(doubt_text.LABEL) + 2) if found else left
+    left = max(left, len(doubt_text.LABEL) + 2) if wide and found else left
+    room = frame.width - max(left, len("median time: "))
+    rows[1:] = [(row[0], time_text.lasting(row[1], axis, room), *row[2:]) for row in rows[1:]]
     middle = max(26, *(len(row[1]) for row in rows)) if wide else 0
     lines: Picture = []
     for label, figure, truth, show in rows[:most]:
@@ -64,12 +85,12 @@ def _estimate_lines(state: SessionState, summary: Summary, frame: Frame, most: i
             if truth is None
             else [[(f"exact {show(truth, 4 if wide or len(figure) < 24 else 3)}", "good")]]
         )
-        lines += flowed([line, *beside], frame.width, 2)
         if found and show is wording.percent:
-            title = doubt_text.LABEL.ljust(left) if wide else f"{doubt_text.LABEL}: "
-            ends, mark, why = doubt_text.at_the_horizon(found).partition("!")
-            parts = [[(title, "dim"), (ends.strip(), "strong" * bool(found.p_extinct))]]
-            lines += flowed(parts + [[(mark + why, "warning")]] * bool(mark), frame.width, 2)
+            narrow = _narrow_mark(line, frame.width) * ("(" in figure)
+            lines += flowed([line, *narrow, *beside], frame.width, 2)
+            lines += _range_lines(found, left, frame.width)
+        else:
+            lines += flowed([line, *beside], frame.width, 2)
     if summary.exploded:
         lines += paragraph(
             f"{summary.exploded:,} paths exploded past the ceiling", frame.width, "warning"
@@ -77,23 +98,27 @@ def _estimate_lines(state: SessionState, summary: Summary, frame: Frame, most: i
     return lines
 
 
-def _rare_lines(summary: Summary, exact: Exact, until: float, frame: Frame) -> Picture:
+def _rare_lines(state: SessionState, summary: Summary, frame: Frame) -> Picture:
+    exact, until = state.exact or Exact(), state.session.settings.until
+    found, axis = fitted_risk(state.session, summary), time_axis(state.session)
     endless, figure = until == math.inf, wording.split_figure(summary, until)
     figure = "infinite" if endless and not exact.mean_is_finite else figure
-    label = "mean time" if endless else wording.risk_label(until)
+    figure = time_text.lasting(figure, axis, frame.width - 11) if endless else figure
+    label = "mean time" if endless else wording.risk_label(until, axis)
     truth = exact.log10_mean_time if endless else exact.log10_p_extinct
     parts: list[Line] = [[(f"{label}: ", "dim"), (figure, "strong" * figure[0].isdigit())]]
     if truth is not None:
         parts.append([(f"exact {wording.duration(truth)}", "good")])
-    return flowed(parts, frame.width, 2)
+    below = _range_lines(found, 0, frame.width) if found and not endless else []
+    return flowed(parts, frame.width, 2) + below
 
 
-def _final_lines(model: Model, summary: Summary, width: int) -> Picture:
+def _final_lines(model: Model, summary: Summary, axis: TimeAxis, width: int) -> Picture:
     """Each output at the horizon, for a model in which nothing dies out."""
     rows: list[Line] = []
     for k, why in final_rows(model, summary, model.outputs)[:_MOST_OUTPUTS]:
         mean, sd, label = summary.mean[k, -1], summary.sd[k, -1], summary.outputs[k]
-        when = f" at t = {wording.number(summary.grid[-1])}" * (not why or width > 68)
+        when = f" {axis.at_time(summary.grid[-1])}" * (not why or width > 68)
         row = [(f"{label}{when}" + f", {why}" * bool(why), "dim")]
         if summary.paths == 1 or summary.counted < 2:
             rows.append([*row, (wording.number(mean, 6), "strong")])
@@ -104,17 +129,17 @@ def _final_lines(model: Model, summary: Summary, width: int) -> Picture:
     return [line[:2] if length(line) > width else line for line in table(rows)]
 
 
-def _loss_lines(summary: Summary, settings: Settings, frame: Frame, brief: bool) -> Picture:
+def _loss_lines(summary: Summary, session: Session, frame: Frame, brief: bool) -> Picture:
     """The number remaining and, unless room is short, the one that is most at risk."""
     if not (losses := summary.losses) or not summary.counted:
         return []
     figure = loss_text.remaining(summary)
-    label = loss_text.remaining_label(settings, summary.extinct > 0)
+    label = loss_text.remaining_label(session.settings, summary.extinct > 0, time_axis(session))
     label = "mean " * (summary.paths > 1 and frame.width > 62) + label
     lines: Picture = [[(f"{label}: ", "dim"), (figure, "strong")]]
     worst = int(ranked(losses)[0])
     if not brief and losses.p_lost[worst, 0] > 0:
-        name = fitted(losses.names[worst], _NAME_WIDTH).rstrip()
+        name = shortened(losses.names, _NAME_WIDTH)[losses.names[worst]]
         figure = f"{name} {loss_text.risk(losses, worst)}"
         lines.append([("most at risk: ", "dim"), (figure, "strong")])
     return lines
@@ -136,13 +161,15 @@ def _doubt_lines(snapshot: Snapshot | None, width: int) -> Picture:
 
 def _figures(state: SessionState, frame: Frame) -> Picture:
     summary, lines = state.summary, _doubt_lines(state.snapshot, frame.width)
-    settings = state.session.settings
+    axis = time_axis(state.session)
+    for caution in horizon_cautions(state.session):
+        lines += paragraph(f"! {caution}", frame.width, "warning")
     if state.session.fitting:
         lines += paragraph(
             "These figures are for the values before the fit.", frame.width, "warning"
         )
     if state.session.model.extinct is None and state.session.plan.losses:
-        lines += _loss_lines(summary, settings, frame, brief=False) if summary else []
+        lines += _loss_lines(summary, state.session, frame, brief=False) if summary else []
         lines += [[]] * (frame.height > 7)
         if summary and state.has_results and not len(_entries_of(summary)):
             why = "Nothing was lost." if summary.finished else "No losses yet."
@@ -150,22 +177,22 @@ def _figures(state: SessionState, frame: Frame) -> Picture:
     elif state.session.model.extinct is None:
         lines += paragraph("No extinct rule. t sets a threshold.", frame.width, "dim")
         if summary and summary.counted:
-            lines += _final_lines(state.session.model, summary, frame.width)
+            lines += _final_lines(state.session.model, summary, axis, frame.width)
     elif summary and summary.rare:
-        lines += _rare_lines(summary, state.exact or Exact(), settings.until, frame)
+        lines += _rare_lines(state, summary, frame)
         lines += [[]] * (frame.height > 7)
         lines += paragraph(wording.splitting(summary.rare), frame.width, "dim")
     elif summary and state.session.plan.losses and not summary.extinct:
         # Times of extinction would say nothing, and would crowd out the losses.
         lines += _estimate_lines(state, summary, frame, 1)
-        lines += _loss_lines(summary, settings, frame, brief=False) + [[]] * (frame.height > 7)
+        lines += _loss_lines(summary, state.session, frame, brief=False) + [[]] * (frame.height > 7)
     elif summary:
         few = wording.few_deaths(summary, state.session.plan)
         if few := few * (not state.exact or state.exact.p_extinct != 0):
             lines += paragraph(f"{few} S estimates a rare risk.", frame.width, "key")
         lines += _estimate_lines(state, summary, frame)
         if state.session.plan.losses:
-            lines += _loss_lines(summary, settings, frame, brief=frame.height < 9)
+            lines += _loss_lines(summary, state.session, frame, brief=frame.height < 9)
         lines += [[]] * (frame.height > 7)
         if state.has_results and not len(_entries_of(summary)):
             why = "No path died out." if summary.finished else "No extinctions yet."
@@ -188,16 +215,16 @@ def _entries_of(summary: Summary | None) -> Floats:
     return entries[::-1][:RECENT]
 
 
-def _entry_line(entry: Floats, losses: Sequence[str], width: int) -> Line:
+def _entry_line(entry: Floats, losses: Sequence[str], axis: TimeAxis, width: int) -> Line:
     path, log10_time, peak, loss, left = entry.tolist()
-    when = wording.duration(log10_time)
+    when = time_text.moment(log10_time, axis)
     if not losses:
-        text = f" path {int(path):<9,} t = {when:<10}"
+        text = f" path {int(path):<9,} {when:<14}"
         return [(text if math.isnan(peak) else f"{text} peak {wording.number(peak)}", "")]
-    text = f" path {int(path):<7,} t = {when:<7} "
+    text = f" path {int(path):<7,} {when:<11} "
     if math.isnan(loss):
         return [(text, ""), ("extinct", "strong"), (f", peak {wording.number(peak)}", "dim")]
-    name = fitted(losses[int(loss)], _NAME_WIDTH).rstrip()
+    name = shortened(losses, _NAME_WIDTH)[losses[int(loss)]]
     return [(f"{text}lost ", ""), (name, "strong"), (f", {int(left):,} left", "dim")]
 
 
@@ -216,7 +243,7 @@ class ExtinctionLog(Pane):
         super().__init__("log", self._figures, self._list)
         self.border_title = "Extinction log"
         self._state, self._replay = state, replay
-        self._entries, self._names = _entries_of(None), tuple[str, ...]()
+        self._entries, self._written = _entries_of(None), (tuple[str, ...](), TimeAxis())
         self._listed_for = ""  # the fingerprint of their run
 
     def needs(self) -> Sequence[Need]:
@@ -236,9 +263,10 @@ class ExtinctionLog(Pane):
     def _load_entries(self) -> None:
         summary, self._listed_for = self._state.summary, self._state.fingerprint
         entries, names = _entries_of(summary), self._state.session.plan.losses
-        if names != self._names or not np.array_equal(entries, self._entries, equal_nan=True):
-            self._entries, self._names = entries, names
-            rows = (self._list.row(functools.partial(_entry_line, each, names)) for each in entries)
+        axis = time_axis(self._state.session)
+        if (names, axis) != self._written or not np.array_equal(entries, self._entries, equal_nan=True):
+            self._entries, self._written = entries, (names, axis)
+            rows = (self._list.row(functools.partial(_entry_line, each, names, axis)) for each in entries)
             self._list.set_options(rows).refresh().action_first()
 
     def draw(self, room: Frame) -> None:

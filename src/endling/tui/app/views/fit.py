@@ -4,7 +4,9 @@ import math
 from collections.abc import Sequence
 from pathlib import Path
 
-from endling.engine.fitting.results import Fit
+from endling.engine.fitting.results import Fit, Risk
+from endling.sessions.fitted_risk import risk_now, still_holds
+from endling.tui.app.client.state import SessionState
 from endling.tui.app.views.view import View, for_form
 from endling.tui.app.widgets.pictures import Hint
 from endling.tui.formatting import fit_text
@@ -12,23 +14,36 @@ from endling.tui.plots.picture import Frame, Line, Picture, flowed, notice, para
 from endling.tui.plots.trajectories import fit_picture
 
 
-def _figures(fit: Fit, width: int) -> Picture:
+def _risk_lines(state: SessionState, fit: Fit, width: int) -> Picture:
+    """For the present values. One that cannot be found again is marked, above the run's own."""
+    now = risk_now(state.session)
+    if isinstance(now, Risk):
+        return paragraph(f"{fit_text.risk(now, fit)}, with doubt about the parameters.", width, "strong")
+    if not fit.risk:
+        return []
+    lines = paragraph(f"! Out of date: {now}. {fit_text.risk(fit.risk, fit)}.", width, "warning")
+    return lines + paragraph("The log has the present risk. D fits again.", width, "dim")
+
+
+def _figures(state: SessionState, fit: Fit, width: int) -> Picture:
+    ended = fit is state.session.fit
+    then = "When fitted: " * (ended and not still_holds(state.session, fit))
     items: list[Line] = (
         [] if fit.done else [[(f"{fit.stage} {int(100 * fit.progress)}%", "warning")]]
     )
     scores = [fit_text.score(fit)] * math.isfinite(fit.loss)
     scores += [("AIC", fit_text.aic(fit.aic))] * (fit.done and fit.aic is not None)
     found = [(label, fit_text.parameter(fit, label)) for label in fit.parameters]
-    found += fit_text.present(fit) * fit.done
+    if fit.done:
+        found += fit_text.present(fit)
+        found += fit_text.gone(fit, " (when fitted)" * bool(then))
     items += [[(f"{label} ", "dim"), (text, "")] for label, text in scores]
     items += [[(f"{label} ", "dim"), (text, "strong")] for label, text in found]
     lines: Picture = []
     for warning in fit.warnings:  # first, since a small pane shows only a few of these lines
-        lines += paragraph(f"! {for_form(warning)}", width, "warning")
+        lines += paragraph(f"! {then * ('threshold' in warning)}{for_form(warning)}", width, "warning")
+    lines += _risk_lines(state, fit, width) if ended else []
     lines += flowed(items, width)
-    if fit.risk:
-        words = f"{fit_text.risk(fit.risk)}, with doubt about the parameters."
-        lines += paragraph(words, width, "strong")
     if rows := fit_text.candidates(fit):
         cells = [[(row[k], "" if n else "dim") for k in (0, 2)] for n, row in enumerate(rows)]
         lines += table(cells)
@@ -52,5 +67,5 @@ class FitView(View):
         if fit is None:
             words = "A fit finds the values that best match a table of counts.\nf starts one."
             return notice(words, frame)
-        below = [] if state.fit_failure else _figures(fit, frame.width)
+        below = [] if state.fit_failure else _figures(state, fit, frame.width)
         return fit_picture(fit, frame.less(min(len(below), frame.height // 3))) + below

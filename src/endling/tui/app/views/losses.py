@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from endling.engine.ensemble.losses import Losses
 from endling.engine.ensemble.ranking import order_caveat, ranked
 from endling.engine.model.definition import REMAINING
+from endling.sessions.time_axis import time_axis
 from endling.tui.app.views.view import View
 from endling.tui.app.widgets.dialogs import Dialog
 from endling.tui.app.widgets.pickers import Picker, PickerItem
@@ -46,7 +47,8 @@ class LossesView(View):
         if not self._written or self._written[0] is not losses:
             order, until = ranked(losses).tolist(), self.state.session.settings.until
             doubt = self.state.snapshot.doubt if self.state.snapshot else None
-            self._written = losses, order, loss_text.ranking(losses, order, until, doubt), {}
+            words = loss_text.ranking(losses, order, until, doubt, time_axis(self.state.session))
+            self._written = losses, order, words, {}
         _, order, words, drawn = self._written
         if frame not in drawn:
             drawn[frame] = ranking_lines(losses, order, words, frame)
@@ -74,9 +76,10 @@ class LossesView(View):
         notes = [*losses.notes]
         if notes and len(losses.names) > frame.height:  # they would never be seen below
             above, notes = above + paragraph(" ".join(notes), room.width, "dim"), []
+        axis = time_axis(self.state.session)
         if not wide:
             rows = min(len(losses.names) + 1, max(frame.height // 3, 3))
-            above = remaining_picture(summary, frame.less(rows)) + above
+            above = remaining_picture(summary, frame.less(rows), axis) + above
         lines = above + self._ranking(losses, room, len(above))
         width = max(48, *map(length, lines)) if wide else frame.width
         notes += order_caveat(summary)
@@ -84,7 +87,7 @@ class LossesView(View):
         if not wide:
             return lines
         left = frame.width - width - 3
-        chart = remaining_picture(summary, dataclasses.replace(frame, width=left))
+        chart = remaining_picture(summary, dataclasses.replace(frame, width=left), axis)
         # The chart stays where it is while the ranking scrolls past.
         top = max(min(self.top, len(lines) - frame.height), 0)
         end = top + frame.height
