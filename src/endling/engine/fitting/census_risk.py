@@ -16,7 +16,8 @@ from endling.engine.fitting.unknowns import ancestors, quantities
 from endling.engine.model.definition import Model
 from endling.errors import InputError
 
-_KNOTS = 32  # of a curve, each of which takes every replicate
+# In normal deviates: what a straight stretch of a curve may miss by, and where that ends.
+_STRAIGHT, _FAR = 0.004, 6.0
 
 
 @dataclass(frozen=True)
@@ -60,7 +61,7 @@ def _refitted(case: _Case) -> Growth | None:
     )
 
 
-@functools.lru_cache(maxsize=256)
+@functools.lru_cache(maxsize=4096)
 def risk_of(found: Growth, start: float, threshold: float, horizon: float) -> Risk:
     return Risk(found.risk(start, threshold, horizon), start, threshold, horizon)
 
@@ -88,28 +89,38 @@ def by_threshold(found: Growth, risk: Risk, sizes: tuple[float, ...]) -> Floats:
     levels = np.array(sizes)
     rows = np.repeat(levels[:, None] >= risk.start, 3, axis=1).astype(float)
     inside = (levels > 0) & (levels < risk.start)
-    rows[inside] = _curve(at, levels[inside], np.log(risk.start / levels[inside]))
+    order = np.flatnonzero(inside)[np.argsort(-levels[inside])]
+    rows[order] = _curve(at, levels[order], np.log(risk.start / levels[order]))
     return rows
 
 
 def _row(found: Growth, start: float, threshold: float, horizon: float) -> Floats:
-    return np.array(list(vars(found.risk(start, threshold, horizon)).values()))
+    return np.array(list(vars(risk_of(found, start, threshold, horizon).probability).values()))
 
 
 def _curve(at: Callable[[float], Floats], points: Floats, sizes: Floats) -> Floats:
-    """Exact at both ends, and at knots between. `sizes` are times, or falls in log N.
+    """`sizes` are times, or falls in log N, in order. The risk's normal deviate is smooth in them.
 
-    The risk's normal deviate is smooth in their logs, so little is lost between the knots.
+    Each exact point takes every replicate, so a stretch is halved only until it is straight.
     """
-    if len(points) <= _KNOTS:
-        return np.array([at(each) for each in points.tolist()]).reshape(-1, 3)
-    order = np.argsort(sizes)
-    logs = np.log(sizes[order])
-    even = np.linspace(0, len(logs) - 1, _KNOTS // 2).round().astype(int)
-    spread = logs.searchsorted(np.linspace(logs[0], logs[-1], _KNOTS // 2)[1:-1])
-    knots = np.union1d(even, spread)
-    exact = np.array([at(each) for each in points[order[knots]].tolist()])
-    deviates = special.ndtri(exact).clip(-40, 9)
-    rows = special.ndtr([np.interp(np.log(sizes), logs[knots], each) for each in deviates.T]).T
-    rows[order[knots]] = exact
-    return np.asarray(rows)
+    rows, last = np.zeros((len(points), 3)), len(points) - 1
+    if not len(points):
+        return rows
+    rows[[0, last]] = at(points[0]), at(points[last])
+    stretches = [(0, last)]
+    while stretches:
+        low, high = stretches.pop()
+        if high - low < 2:
+            continue
+        knots = [low, (low + high) // 2, high]
+        rows[knots[1]] = at(points[knots[1]])
+        deviates = special.ndtri(rows[knots]).clip(-_FAR, _FAR)
+        share = (sizes[knots[1]] - sizes[low]) / ((sizes[high] - sizes[low]) or 1)
+        miss = deviates[0] + share * (deviates[2] - deviates[0]) - deviates[1]
+        if abs(miss).max() > _STRAIGHT or high - low > last / 4:
+            stretches += [(low, knots[1]), (knots[1], high)]
+            continue
+        between = np.setdiff1d(np.arange(low, high), knots)
+        ends = special.ndtri(rows[knots]).clip(-40, 9).T
+        rows[between] = special.ndtr([np.interp(sizes[between], sizes[knots], z) for z in ends]).T
+    return rows

@@ -9,6 +9,7 @@ from endling.engine.ensemble.ranking import order_caveat, ranked
 from endling.engine.ensemble.series import final_rows
 from endling.engine.ensemble.step_error import Figure, StepError
 from endling.engine.ensemble.summary import Rare
+from endling.engine.fitting.results import RiskDoubt
 from endling.engine.model.definition import REMAINING, Model
 from endling.engine.model.folding import large_families
 from endling.engine.planning.plan import Plan
@@ -16,10 +17,9 @@ from endling.engine.theory.answers import Exact
 from endling.sessions.fitted_risk import fitted_risk
 from endling.sessions.running.results import OUTCOMES, Result
 from endling.sessions.session import Session
+from endling.sessions.time_axis import TimeAxis, time_axis
 from endling.tui.commands.output import aligned
 from endling.tui.formatting import doubt_text, loss_text, wording
-from endling.sessions.time_axis import TimeAxis, time_axis
-from endling.engine.fitting.results import RiskDoubt
 from endling.tui.formatting.time_text import lasting
 from endling.tui.formatting.wording import duration, estimate, number, percent
 
@@ -132,12 +132,20 @@ def _loss_lines(result: Result, axis: TimeAxis, fitted: bool) -> list[str]:
     return [*lines, "", *(line for note in notes for line in textwrap.wrap(note, 79))]
 
 
-def _rare_lines(result: Result, rare: Rare, exact: Exact, axis: TimeAxis, fitted: RiskDoubt | None) -> list[str]:
+def _rare_lines(
+    result: Result, rare: Rare, exact: Exact, axis: TimeAxis, fitted: RiskDoubt | None
+) -> list[str]:
     plan, summary = result.plan, result.summary
     until, rate = plan.settings.until, summary.events / result.seconds if result.seconds else 0
     figure, known = wording.split_figure(summary, until), summary.log10_p_extinct
     if until < math.inf:
-        rows = [(wording.risk_label(until, axis), figure, exactly(exact.log10_p_extinct, wording.chance))]
+        rows = [
+            (
+                wording.risk_label(until, axis),
+                figure,
+                exactly(exact.log10_p_extinct, wording.chance),
+            )
+        ]
         rows += _range_rows(fitted)
     else:
         figure = figure if exact.mean_is_finite else "infinite"

@@ -11,10 +11,10 @@ from endling.engine.planning.rare import why_not
 from endling.sessions.export.swept import Measure, final_members, number_lost
 from endling.sessions.session import Session
 from endling.sessions.sweeps import SweepResult
+from endling.sessions.time_axis import TimeAxis, time_axis
 from endling.tui.commands.output import aligned
 from endling.tui.commands.summaries import exactly, heading
 from endling.tui.formatting import doubt_text, loss_text, time_text, wording
-from endling.sessions.time_axis import TimeAxis, time_axis
 from endling.tui.formatting.wording import duration, estimate, number, percent
 
 _MOST_GROUPS = 8
@@ -40,12 +40,16 @@ def _exponent_columns(sweep: SweepResult) -> dict[str, list[str]]:
     return {f" {k.removeprefix('exponent_')}": list(map(cell, each)) for k, each in found.items()}
 
 
-def _loss_columns(sweep: SweepResult, plans: Sequence[Plan], axis: TimeAxis) -> dict[str, list[str]]:
+def _loss_columns(
+    sweep: SweepResult, plans: Sequence[Plan], axis: TimeAxis
+) -> dict[str, list[str]]:
     left = [(point.final or {}).get(REMAINING) for point in sweep.points]
     if not (plans[0].losses and any(left)):
         return {}
     ended = any(point.p_extinct and point.p_extinct.value for point in sweep.points)
-    title = "mean " * (plans[0].paths > 1) + loss_text.remaining_label(plans[0].settings, ended, axis)
+    title = "mean " * (plans[0].paths > 1) + loss_text.remaining_label(
+        plans[0].settings, ended, axis
+    )
     found = {title: left, "lost": number_lost(sweep, plans)}
     return {title: list(map(estimate, measure)) for title, measure in found.items() if measure}
 
@@ -122,4 +126,8 @@ def sweep_lines(
         if min(deaths) < 10 and not why_not(plan.model, plan.method, plan.settings) and not timed:
             lines.append("At some points few paths died out. --rare estimates a smaller risk.")
     lines += doubt_text.footnotes(ranges, in_app=False) if doubt_text.LABEL in columns else []
-    return [*lines, *sweep.notes, *[doubt_text.intervals(plan, any(ranges))] * (not plan.deterministic)]
+    return [
+        *lines,
+        *sweep.notes,
+        *[doubt_text.intervals(plan, any(ranges))] * (not plan.deterministic),
+    ]

@@ -20,7 +20,10 @@ OF_LOSSES = "The brackets of losses are for Monte Carlo error, and not for doubt
 _BRACKETS = "Brackets: 95% intervals for Monte Carlo error"
 _CURES = {  # in a command, and in the app
     "doubt": ("--doubt gives a range.", "D gives a range."),
-    "refit": ("For a range: endling fit SESSION --doubt --save NEW.toml", "D fits again, for a range."),
+    "refit": (
+        "For a range: endling fit SESSION --doubt --save NEW.toml",
+        "D fits again, for a range.",
+    ),
     "plain": ("Plain paths, with --no-rare, give a range.", "D gives a range."),
 }
 
@@ -83,8 +86,10 @@ def footnotes(column: Iterable[RiskDoubt | None], in_app: bool) -> list[str]:
 
 def advice(found: RiskDoubt | None, plan: Plan, in_app: bool) -> list[str]:
     """What a range that is no forecast's means, or else how to get one."""
-    if found is None or plan.model.doubt:
-        return list(filter(None, [found and cure(found, in_app)]))
+    if found is None:
+        return []
+    if plan.model.doubt:
+        return [cure(found, in_app)] * bool(found.cure)
     if found.p_extinct:
         return ["The range spans 95% of the risks that the data allow."]
     return [f"The doubt about the fitted values may be far wider. {cure(found, in_app)}".strip()]

@@ -56,7 +56,9 @@ def present(fit: Fit) -> list[tuple[str, str]]:
     """How many are left."""
     axis = axis_of(fit)
     when = f" ({axis.text(fit.observations.times[-1])})" * axis.years
-    return [(f"{label} at the last row{when}", estimate(each)) for label, each in fit.present.items()]
+    return [
+        (f"{label} at the last row{when}", estimate(each)) for label, each in fit.present.items()
+    ]
 
 
 def gone(fit: Fit, mark: str = "") -> list[tuple[str, str]]:

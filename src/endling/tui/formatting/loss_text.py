@@ -30,7 +30,9 @@ def _median_time(losses: Losses, loss: int, until: float) -> str:
     return "unknown"
 
 
-def ranking(losses: Losses, order: Iterable[int], until: float, doubt: Doubt | None, axis: TimeAxis) -> list[Row]:
+def ranking(
+    losses: Losses, order: Iterable[int], until: float, doubt: Doubt | None, axis: TimeAxis
+) -> list[Row]:
     """A heading, and each one's name, risk and median time."""
     marks = {(b.figure, b.name): f" ! step {b.amount}" for b in (doubt.biases if doubt else ())}
     rows = [("most at risk", _risk_label(until, axis), time_text.heading("median time", axis))]

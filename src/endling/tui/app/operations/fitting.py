@@ -11,8 +11,8 @@ from endling.errors import InputError
 from endling.sessions.analyses.fitting import with_range
 from endling.sessions.fitted_risk import fitted_risk
 from endling.sessions.request import FitRequest
-from endling.tui.app.panes.main_screen import MainScreen
 from endling.sessions.session import Session
+from endling.tui.app.panes.main_screen import MainScreen
 from endling.tui.app.panes.parameter_rows import ParameterRow, rows_of, typed
 from endling.tui.app.views.fit import FitView
 from endling.tui.app.views.view import for_form

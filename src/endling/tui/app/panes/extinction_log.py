@@ -14,10 +14,12 @@ from endling.engine.common.numbers import Floats
 from endling.engine.ensemble.ranking import ranked
 from endling.engine.ensemble.series import final_rows
 from endling.engine.ensemble.summary import RECENT, Summary
+from endling.engine.fitting.results import RiskDoubt
 from endling.engine.model.definition import Model
-from endling.engine.planning.settings import Settings
 from endling.engine.theory.answers import Exact
 from endling.sessions.fitted_risk import fitted_risk
+from endling.sessions.session import Session
+from endling.sessions.time_axis import TimeAxis, horizon_cautions, time_axis
 from endling.sessions.workers.messages import Snapshot
 from endling.tui.app.client.state import Need, SessionState
 from endling.tui.app.panes.pane import Pane
@@ -25,10 +27,7 @@ from endling.tui.app.widgets.lists import CursorList
 from endling.tui.app.widgets.pictures import TextBlock
 from endling.tui.formatting import doubt_text, loss_text, time_text, wording
 from endling.tui.formatting.short_names import shortened
-from endling.sessions.session import Session
-from endling.engine.fitting.results import RiskDoubt
-from endling.sessions.time_axis import TimeAxis, horizon_cautions, time_axis
-from endling.tui.plots.picture import Frame, Line, Picture, fitted, flowed, length, paragraph, table
+from endling.tui.plots.picture import Frame, Line, Picture, flowed, length, paragraph, table
 
 _LIST_WIDTH = 43
 _NAME_WIDTH = 16
@@ -264,9 +263,14 @@ class ExtinctionLog(Pane):
         summary, self._listed_for = self._state.summary, self._state.fingerprint
         entries, names = _entries_of(summary), self._state.session.plan.losses
         axis = time_axis(self._state.session)
-        if (names, axis) != self._written or not np.array_equal(entries, self._entries, equal_nan=True):
+        if (names, axis) != self._written or not np.array_equal(
+            entries, self._entries, equal_nan=True
+        ):
             self._entries, self._written = entries, (names, axis)
-            rows = (self._list.row(functools.partial(_entry_line, each, names, axis)) for each in entries)
+            rows = (
+                self._list.row(functools.partial(_entry_line, each, names, axis))
+                for each in entries
+            )
             self._list.set_options(rows).refresh().action_first()
 
     def draw(self, room: Frame) -> None:

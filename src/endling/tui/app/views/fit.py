@@ -18,7 +18,9 @@ def _risk_lines(state: SessionState, fit: Fit, width: int) -> Picture:
     """For the present values. One that cannot be found again is marked, above the run's own."""
     now = risk_now(state.session)
     if isinstance(now, Risk):
-        return paragraph(f"{fit_text.risk(now, fit)}, with doubt about the parameters.", width, "strong")
+        return paragraph(
+            f"{fit_text.risk(now, fit)}, with doubt about the parameters.", width, "strong"
+        )
     if not fit.risk:
         return []
     lines = paragraph(f"! Out of date: {now}. {fit_text.risk(fit.risk, fit)}.", width, "warning")
@@ -41,7 +43,9 @@ def _figures(state: SessionState, fit: Fit, width: int) -> Picture:
     items += [[(f"{label} ", "dim"), (text, "strong")] for label, text in found]
     lines: Picture = []
     for warning in fit.warnings:  # first, since a small pane shows only a few of these lines
-        lines += paragraph(f"! {then * ('threshold' in warning)}{for_form(warning)}", width, "warning")
+        lines += paragraph(
+            f"! {then * ('threshold' in warning)}{for_form(warning)}", width, "warning"
+        )
     lines += _risk_lines(state, fit, width) if ended else []
     lines += flowed(items, width)
     if rows := fit_text.candidates(fit):
