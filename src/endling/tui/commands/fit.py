@@ -44,7 +44,8 @@ def fit(
         Path | None,
         typer.Argument(
             metavar="[DATA.csv]",
-            help="The table. Without one, a session's own fit is finished, or shown again.",
+            help="The table. Without one, a session's own fit is finished, or shown again. "
+            "With --doubt it is fitted again, as a forecast.",
             show_default=False,
         ),
     ] = None,
@@ -83,11 +84,11 @@ def fit(
     json: Json = False,
     ascii: Ascii = False,
 ) -> None:
-    """Fit a model to a table, with no starting guess. Time 0 is the first observation.
+    """Fit a model to a table, with no starting guess. Times are shown as it has them.
 
-    `census` is fitted from log growth, and gives the risk of falling to its threshold by --until.
-    Intervals are 95%, and cover doubt about the parameters. Ctrl-C and SIGTERM save first, and
-    the same command carries on where it stopped.
+    `census` is fitted from log growth, and gives the risk of falling to its threshold within
+    --until of the last count. Intervals are 95%, and cover doubt about the parameters. Ctrl-C and
+    SIGTERM save first, and the same command carries on where it stopped.
 
     \b
     endling fit logistic counts.csv --free r --free K --free N --save fitted.toml
