@@ -37,7 +37,7 @@ def test_the_ensemble_of_a_saved_census_has_the_risk_that_the_fit_gave(folder):
     risk = report(f"{line} --paths 10000 --save bears.toml")["p_extinct"]["value"]
     sampled = report("run bears.toml")["p_extinct"]["value"]
     assert abs(sampled - risk) < 4 * np.sqrt(risk * (1 - risk) / 10_000)
-    assert f"Risk of falling from 50 to 30 by t = 25: {100 * risk:.3g}%" in endling(line).out
+    assert f"Risk of falling from 50 to 30 by 2035: {100 * risk:.3g}%" in endling(line).out
 
 
 def test_the_risk_of_ever_falling_is_strict_json_and_is_saved(folder):

@@ -37,6 +37,11 @@ def heading(plan: Plan, dt: float | None, *more: str) -> str:
     return " · ".join([plan.model.name, plan.method + step, *more, f"seed {plan.settings.seed}"])
 
 
+def no_rule_lines(plan: Plan) -> list[str]:
+    wanted = plan.model.extinct is None and not (plan.losses or plan.deterministic)
+    return [wording.no_rule(plan)] if wanted else []
+
+
 def _reported(model: Model) -> list[str]:
     """The variables. Beside a large family, also what the model makes of it."""
     families = large_families(model)
@@ -57,6 +62,7 @@ def run_lines(
         return _rare_lines(result, summary.rare, exact, axis, fitted)
     until, few = plan.settings.until, wording.few_deaths(summary, plan) * (exact.p_extinct != 0)
     counts = {key: getattr(summary, key) for key in (*OUTCOMES.values(), "unfinished")}
+    counts["survived"] *= plan.model.extinct is not None
     outcomes = ", ".join(f"{count:,} {key}" for key, count in counts.items() if count)
     rate = summary.events / result.seconds if result.seconds else 0
     rows = []
@@ -102,11 +108,12 @@ def run_lines(
         rows.append((f"largest gap of {label} to the ODE", estimate((gaps or {})[label]), ""))
     return [
         heading(plan, plan.dt, result.device, result.backend),
-        f"{result.status}: {summary.paths:,} path{'s' * (summary.paths > 1)} ({outcomes})",
+        f"{result.status}: {summary.paths:,} path{'s' * (summary.paths > 1)}" + f" ({outcomes})" * bool(outcomes),
         f"{wording.wait(result.seconds)} at {wording.rate(rate, plan.abilities.unit)}",
         "",
         *aligned(rows),
         "",
+        *no_rule_lines(plan),
         *_loss_lines(result, axis, bool(fitted or session.fit)),
         *_caveats(result, axis, fitted),
         *[_EVERY_OUTPUT] * bool(unshown or any(why for _, why in shown)),

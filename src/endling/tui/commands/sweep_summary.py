@@ -13,7 +13,7 @@ from endling.sessions.session import Session
 from endling.sessions.sweeps import SweepResult
 from endling.sessions.time_axis import TimeAxis, time_axis
 from endling.tui.commands.output import aligned
-from endling.tui.commands.summaries import exactly, heading
+from endling.tui.commands.summaries import exactly, heading, no_rule_lines
 from endling.tui.formatting import doubt_text, loss_text, time_text, wording
 from endling.tui.formatting.wording import duration, estimate, number, percent
 
@@ -125,6 +125,7 @@ def sweep_lines(
         deaths = (p.p_extinct.value * plan.paths for p in sweep.points if p.p_extinct)
         if min(deaths) < 10 and not why_not(plan.model, plan.method, plan.settings) and not timed:
             lines.append("At some points few paths died out. --rare estimates a smaller risk.")
+    lines += no_rule_lines(plan)
     lines += doubt_text.footnotes(ranges, in_app=False) if doubt_text.LABEL in columns else []
     return [
         *lines,

@@ -31,12 +31,6 @@ _LINES = {
         "its [observations].",
         "squares",
     ),
-    "threshold": ("The size that counts as extinct, or a rule such as N <= 20.", ""),
-    "horizon": (
-        "How long to run: a length of time, and not a year. A census or a forecast counts it from "
-        "the last row, and another fit from the first.",
-        "auto",
-    ),
     "time": ("The column of times.", "found by its name or its dates"),
     "observe": (
         "VARIABLE=COLUMN, with ; between several. To pick a variable's rows as well: "
@@ -49,6 +43,12 @@ _LINES = {
         "matched by name",
     ),
     "where": ("Use only the rows with COLUMN=VALUE. Put ; between several.", "every row"),
+    "threshold": ("The size that counts as extinct, or a rule such as N <= 20.", ""),
+    "horizon": (
+        "How long to run: a length of time, and not a year. A census or a forecast counts it from "
+        "the last row, and another fit from the first.",
+        "auto",
+    ),
     "splines": ("NAME=COEFFICIENTS makes a parameter a free spline of time.", "none"),
     "from": ("The earliest time or date to use.", "the first"),
     "to": ("The latest time or date to use.", "the last"),

@@ -174,7 +174,7 @@ def _figures(state: SessionState, frame: Frame) -> Picture:
             why = "Nothing was lost." if summary.finished else "No losses yet."
             lines += paragraph(why, frame.width, "dim")
     elif state.session.model.extinct is None:
-        lines += paragraph("No extinct rule. t sets a threshold.", frame.width, "dim")
+        lines += paragraph(wording.no_rule(state.session.plan, in_app=True), frame.width, "dim")
         if summary and summary.counted:
             lines += _final_lines(state.session.model, summary, axis, frame.width)
     elif summary and summary.rare:
