@@ -108,7 +108,8 @@ def run_lines(
         rows.append((f"largest gap of {label} to the ODE", estimate((gaps or {})[label]), ""))
     return [
         heading(plan, plan.dt, result.device, result.backend),
-        f"{result.status}: {summary.paths:,} path{'s' * (summary.paths > 1)}" + f" ({outcomes})" * bool(outcomes),
+        f"{result.status}: {summary.paths:,} path{'s' * (summary.paths > 1)}"
+        + f" ({outcomes})" * bool(outcomes),
         f"{wording.wait(result.seconds)} at {wording.rate(rate, plan.abilities.unit)}",
         "",
         *aligned(rows),

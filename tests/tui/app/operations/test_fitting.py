@@ -1,11 +1,18 @@
 import dataclasses
 import math
+import re
 
 import numpy as np
 
 from endling.engine.common.estimates import Estimate
 from endling.engine.fitting.results import Fit, Observations, Risk
 from endling.engine.fitting.unknowns import Free
+from endling.sessions.analyses.fitting import fit_table
+from endling.sessions.analyses.forecast import fitted_session
+from endling.sessions.data.frames import frame_sheet
+from endling.sessions.fitted_risk import risk_now
+from endling.sessions.request import FitRequest
+from endling.tui.formatting import wording
 from endling.sessions.session import Fitting
 from endling.sessions.workers.messages import Change, Current, Saved, Stop
 from endling.sessions.workers.questions import Answer, FitOrder
@@ -111,3 +118,51 @@ async def test_a_released_worker_is_replaced_before_it_is_asked_to_fit(opened):
         old.die()
         await user.settle()
         assert user.worker is not old and user.session.fitting
+
+
+async def fit_a_census(user):
+    sheet = frame_sheet({"year": list(range(2000, 2008)), "N": [60, 66, 58, 71, 64, 55, 59, 48]})
+    fit = fit_table(user.session.model, FitRequest(seed=1), sheet=sheet)
+    await user.tell(Current(fitted_session(user.session, fit, {}), user.app.client.revision))
+    await user.press("9")
+    await user.show()
+
+
+async def test_the_fit_tab_and_the_log_follow_a_threshold_and_mark_a_changed_value(opened):
+    async with opened("census", size=(160, 48)) as user:
+        await fit_a_census(user)
+        await user.press("t", "ctrl+u", *"5", "enter")
+        await user.show()
+        risk = risk_now(user.session)
+        figure = wording.estimate(risk.probability, wording.percent)
+        assert f"from 48 to 5 by 2057: {figure}" in user.screen
+        assert re.search(r"extinct by 2057 +60%.*Monte Carlo error only", user.screen)
+        assert f"range over the doubt  {figure.partition('(')[2][:-1]}" in user.screen
+
+        user.app.client.change(user.session.changed({"mu": 0.1}))
+        await user.show()
+        assert "! Out of date: mu changed since the fit. Risk of falling" in user.screen
+        assert "No range: mu changed since the fit. D fits again" in user.screen
+        await user.press("D")
+        assert (user.session.fitting.loss, user.session.fitting.given) == ("growth", ("doubt",))
+
+
+async def test_the_log_explains_a_horizon_that_looks_like_a_year(opened):
+    async with opened("census", size=(160, 48)) as user:
+        await fit_a_census(user)
+        user.app.client.change(user.session.changed(settings={"until": 2050}))
+        await user.show()
+        assert "! until is a length of time: 2,050 years after 2007" in user.screen
+
+
+async def test_the_form_takes_a_threshold_and_a_horizon_on_a_small_screen(opened):
+    async with opened("census", size=(80, 24)) as user:
+        await user.press("f", *"a.csv", *["down"] * 7, *"35", "down", *"soon", "enter")
+        assert "horizon: " in user.screen
+        assert user.session.model.fixed["threshold"] == 20
+        await user.press(*["backspace"] * 4, *"12", "enter")
+        user.analyses[-1].send(Answer(Fitting(DATA, "growth", ())))
+        await user.settle()
+        session = user.session
+        assert (session.model.fixed["threshold"], session.settings.until) == (35, 12)
+        assert session.fitting.given == ("until",)
