@@ -63,7 +63,7 @@ def present(fit: Fit) -> list[tuple[str, str]]:
 
 def gone(fit: Fit, mark: str = "") -> list[tuple[str, str]]:
     """The chance that none is."""
-    return [(f"extinct by then{mark}", estimate(fit.p_gone, percent))] if fit.p_gone else []
+    return [("extinct by then", estimate(fit.p_gone, percent) + mark)] if fit.p_gone else []
 
 
 def candidates(fit: Fit) -> list[tuple[str, str, str, str]]:

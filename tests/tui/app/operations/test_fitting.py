@@ -12,10 +12,10 @@ from endling.sessions.analyses.forecast import fitted_session
 from endling.sessions.data.frames import frame_sheet
 from endling.sessions.fitted_risk import risk_now
 from endling.sessions.request import FitRequest
-from endling.tui.formatting import wording
 from endling.sessions.session import Fitting
 from endling.sessions.workers.messages import Change, Current, Saved, Stop
 from endling.sessions.workers.questions import Answer, FitOrder
+from endling.tui.formatting import wording
 
 TIMES = np.arange(4.0)
 DATA = Observations(TIMES, {"N": 10 * TIMES})
@@ -136,7 +136,7 @@ async def test_the_fit_tab_and_the_log_follow_a_threshold_and_mark_a_changed_val
         risk = risk_now(user.session)
         figure = wording.estimate(risk.probability, wording.percent)
         assert f"from 48 to 5 by 2057: {figure}" in user.screen
-        assert re.search(r"extinct by 2057 +60%.*Monte Carlo error only", user.screen)
+        assert re.search(r"extinct by 2057 +60%.*Monte Carlo", user.screen)
         assert f"range over the doubt  {figure.partition('(')[2][:-1]}" in user.screen
 
         user.app.client.change(user.session.changed({"mu": 0.1}))

@@ -38,7 +38,7 @@ def _figures(state: SessionState, fit: Fit, width: int) -> Picture:
     found = [(label, fit_text.parameter(fit, label)) for label in fit.parameters]
     if fit.done:
         found += fit_text.present(fit)
-        found += fit_text.gone(fit, " (when fitted)" * bool(then))
+        found += fit_text.gone(fit, ", when fitted" * bool(then))
     items += [[(f"{label} ", "dim"), (text, "")] for label, text in scores]
     items += [[(f"{label} ", "dim"), (text, "strong")] for label, text in found]
     lines: Picture = []
