@@ -79,6 +79,7 @@ def test_nothing_is_deleted_if_one_name_is_a_model_file_or_in_use():
     saved("a"), saved("b")
     Path("m.toml").write_text(FAULTY)
     assert "not a session" in endling("delete a m", status=2).err
+    assert "Did you mean 'a.toml'" in endling("delete aa.toml", status=2).err
     lock = Lock(Path("b.toml"))
     for line in ("delete a b", "rename b c"):
         assert "endling stop b.toml" in endling(line, status=2).err

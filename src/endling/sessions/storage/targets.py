@@ -11,6 +11,7 @@ from endling.sessions.data.model_files import with_files
 from endling.sessions.session import Session
 from endling.sessions.storage import locations
 from endling.sessions.storage.atomic import check_writable
+from endling.sessions.storage.listing import list_sessions
 from endling.sessions.storage.session_file import MAX_SESSION_BYTES, is_session, read_session
 
 
@@ -26,28 +27,33 @@ class Opening:
     changed: bool = False  # options have made it other than its source
 
 
-def locate(target: str) -> Path | None:
+def locate(target: str, sessions_only: bool = False) -> Path | None:
     """The file that a target names, or None for a built-in model."""
     if target in builtin_names():
         return None
-    path = Path(target).expanduser()
-    unnamed = locations.data_root() / "sessions"
     try:
+        path = Path(target).expanduser()
+        unnamed = locations.data_root() / "sessions"
         if path.suffix == ".npz" and path.with_suffix(".toml").exists():
             return path.with_suffix(".toml")
         for candidate in (path, Path(f"{path}.toml"), unnamed / path, unnamed / f"{path}.toml"):
             if candidate.exists() and not candidate.is_dir():
                 return candidate
-        problem = "is a folder" if path.is_dir() else "there is no such file or built-in model"
-        nearby = [str(each) for each in path.parent.glob("*.toml")]
-    except (OSError, ValueError) as error:
+        kind = "session" if sessions_only else "file or built-in model"
+        problem = "is a folder" if path.is_dir() else f"there is no such {kind}"
+        if sessions_only:
+            known = [each.target for each in list_sessions()]
+        else:
+            known = [*builtin_names(), *map(str, path.parent.glob("*.toml"))]
+    except (OSError, ValueError, RuntimeError) as error:
         raise InputError(f"{target[:200]}: cannot be opened ({error}). Check the path.") from None
-    raise InputError(f"{target}: {problem}. {suggest(target, [*builtin_names(), *nearby])}")
+    raise InputError(f"{target}: {problem}. {suggest(target, known)}")
 
 
 def locate_session(name: str) -> Path:
-    if (path := locate(name)) is None:
-        raise InputError(f"{name}: is a model, not a session. See: endling list")
+    if (path := locate(name, sessions_only=True)) is None:
+        file = f" Give {name}.toml for the file." * Path(f"{name}.toml").is_file()
+        raise InputError(f"{name}: is a model, not a session.{file} See: endling list")
     return path
 
 
