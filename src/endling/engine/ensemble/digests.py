@@ -52,7 +52,6 @@ class Digest:
     times: tuple[float, float]  # the same as shares of the longest, if every path died
     whole_times: bool  # of extinction
     whole_extremes: bool
-    least: float
     record: NDArray[Any]  # a view, which takes no memory
     _spared: dict[int, Floats] = field(default_factory=dict)
 
@@ -72,7 +71,6 @@ class Digest:
             times=_spread(10 ** (logs - top)) if timed else (0.0, 0.0),
             whole_times=not logarithmic and _are_whole(times),
             whole_extremes=_are_whole(lows) and _are_whole(record["peak"].copy()),
-            least=float(lows.min(initial=np.inf)),
             record=record,
         )
 

@@ -23,6 +23,7 @@ _IN_A_DECADE = (1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 8)
 _MOST_DECADES = 6
 _LARGEST = 1e300
 _LONGEST_NAME = 24
+NO_SIZES = "No path has finished, or the population is not a number on some."
 
 
 @dataclass(frozen=True)
@@ -82,29 +83,24 @@ def why_no_curve(plan: Plan) -> str:
 def levels_for(plan: Plan, sample: Sequence[Digest]) -> Floats:
     """Round levels, times the sign, from the rule's own to one that every path has reached.
 
-    A deterministic run's own least value is among them.
+    With no such level they start at 0 or below. A deterministic run's own least value is among
+    them. There are none if a path's least value is not a number.
     """
     of, whole = bearing(plan.model), is_whole(plan, sample)
-    parts = [each.spared(of.sign) for each in sample]
-    ends = np.array([end for part in parts if len(part) for end in _finite_ends(part)])
-    known = np.r_[ends, of.sign * of.start, [] if of.floor is None else of.floor]
-    known = known[abs(known) < _LARGEST]
-    if not len(known):
+    parts = [part for each in sample if len(part := each.spared(of.sign))]
+    if any(np.isnan(part[-1]) for part in parts):
         return np.zeros(0)
-    first, last = float(known.min()), float(known.max())
-    if of.floor is None:
-        first = min([first, *(each.least for each in sample if each.least > -_LARGEST)])
-    elif whole:
-        first = math.ceil(of.floor) - 1 if of.strict else math.floor(of.floor)
-    else:
-        first = of.floor
+    ends = np.array([end for part in parts for end in _finite_ends(part)])
+    known = np.r_[ends, of.sign * of.start, of.floor or 0.0]
+    known = known[abs(known) < _LARGEST]
+    first, last = known.min() if of.floor is None else of.floor, known.max()
+    if whole:
+        first = np.ceil(first) - 1 if of.strict else np.floor(first)
     found = [_evenly(first, last, whole), _by_decades(first, last, whole)]
     if len(ends):  # they may all lie far above the rule
         found += [_evenly(ends.min(), ends.max(), whole), ends[: plan.deterministic]]
-    levels: Floats = np.unique(np.concatenate(found)) + 0.0
-    if of.floor is None:  # below every path there is only the rule's own risk
-        return levels[max(levels.searchsorted(first, "right") - 1, 0) :]
-    return np.append(float(first), levels[levels > first])
+    levels: Floats = np.unique(np.concatenate(found))
+    return levels if of.floor is None else np.append(first, levels[levels > first])
 
 
 def _finite_ends(part: Floats) -> Floats:

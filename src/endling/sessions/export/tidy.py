@@ -31,6 +31,7 @@ Columns = dict[str, Any]
 _CHUNK = 50_000
 _LARGEST_LOG10 = 300
 BOUNDS = ("value", "low", "high")
+_NO_THRESHOLDS = "thresholds: this run gives no risk by threshold."
 _GRID_COLUMNS = ("time", "quantity", "statistic", *BOUNDS)
 
 
@@ -132,14 +133,13 @@ def _loss_rows(result: Result) -> Iterator[Sequence[object]]:
 
 def check_has_thresholds(plan: Plan) -> None:
     if reason := why_no_curve(plan):
-        raise InputError(f"thresholds: this run gives no risk by threshold. {reason}")
+        raise InputError(f"{_NO_THRESHOLDS} {reason}")
 
 
 def threshold_table(result: Result, session: Session | None = None) -> Columns:
     """A row a level, with the rule whose risk it gives. A fit adds its range over the doubt."""
-    check_has_thresholds(result.plan)
     if (curve := result.summary.by_threshold) is None:
-        raise InputError(f"thresholds: {result.threshold_notes[0]} Carry the run on first.")
+        raise InputError(f"{_NO_THRESHOLDS} {result.threshold_notes[0]}")
     levels, fitted = curve.levels.tolist(), session and fitted_risk(session, result.summary)
     table: Columns = {
         "level": levels,

@@ -140,7 +140,7 @@ class Result:
         """How to read the risk by threshold, or why there is none."""
         if curve := self.summary.by_threshold:
             return list(curve.notes(self.plan))
-        return [thresholds.why_no_curve(self.plan) or "No path has given a least size yet."]
+        return [thresholds.why_no_curve(self.plan) or thresholds.NO_SIZES]
 
     def _by_threshold(self) -> Table | None:
         if (curve := self.summary.by_threshold) is None:

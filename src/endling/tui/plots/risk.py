@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from endling.engine.common.numbers import Floats
+from endling.engine.common.numbers import Floats, Ints
 from endling.engine.ensemble.summary import Summary, ThresholdRisk
 from endling.engine.theory.answers import Exact
 from endling.sessions.fitted_risk import FittedRisk
@@ -39,7 +39,7 @@ class RiskChart:
             heights = heights[heights > 0]
             foot = self.risks[self.risks > 0].min(initial=0.01) / 10**_DECADES_BELOW
             ends = max(heights.min(initial=1), foot), heights.max(initial=foot)
-            up = PlotAxis(self.title, "log", ends, cuts=True)
+            up = PlotAxis(self.title.removeprefix("risk "), "log", ends, cuts=True)
         layers = [dataclasses.replace(each, label="") for each in self.layers]
         return chart(layers, self.along, up, frame)
 
@@ -76,10 +76,7 @@ def threshold_chart(
     curve: ThresholdRisk, fitted: FittedRisk | None, frame: Frame, *, one_path: bool
 ) -> RiskChart:
     ranges = fitted.by_threshold if fitted else None
-    # A few paths that start far up would squeeze all the rest.
-    least = curve.risks[:, 0] if ranges is None else np.minimum(curve.risks[:, 0], ranges[:, 1])
-    count = int((least < _NEARLY_ALL).sum())
-    at = rows = np.arange(min(count + 1, len(least)) if count else len(least))
+    at = rows = _telling(curve, ranges)
     levels = curve.levels[at]
     if one_path or (curve.whole and (abs(np.diff(levels)) == 1).all()):  # it moves only in steps
         at, rows = at.repeat(2)[1:], at.repeat(2)[:-1]
@@ -90,12 +87,22 @@ def threshold_chart(
         doubt = Band(x, ranges[rows, 1], ranges[rows, 2], 1, doubt_text.LABEL)
     layers = _layers(x, curve.risks[rows], doubt, frame)
     if len(levels) <= _FEW_LEVELS:
-        layers.append(Marks(levels, curve.risks[: len(levels), 0], "line0"))
+        layers.append(Marks(levels, curve.risks[np.unique(at), 0], "line0"))
     decades = 0 < 100 * levels.min() < levels.max()
     along = PlotAxis(curve.quantity, "log" if decades else "linear", tight=True, whole=curve.whole)
     if len(levels) > _FEW_LEVELS:
         along = _with_ticks(along, TimeAxis())
     return RiskChart("risk by threshold", along, layers, curve.risks[:, 0])
+
+
+def _telling(curve: ThresholdRisk, ranges: Floats | None) -> Ints:
+    """The rows to draw, without a long flat end that would squeeze all the rest."""
+    levels, risks = curve.levels, curve.risks[:, :1]
+    risks = risks if ranges is None else np.c_[risks, ranges]
+    last = min(int((risks.min(axis=1) < _NEARLY_ALL).sum()) or len(levels), len(levels) - 1)
+    first = int((risks - risks[0] < 1 - _NEARLY_ALL).all(axis=1).sum()) - 1
+    squeezed = 5 * abs(levels[last] - levels[first]) < abs(levels[last] - levels[0])
+    return np.arange(first if squeezed and last - first > _FEW_LEVELS else 0, last + 1)
 
 
 def _with_ticks(along: PlotAxis, of: TimeAxis) -> PlotAxis:
