@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 from commanding import QUICK, endling, report, times
 
-from endling.sessions.export import files, tidy
+from endling.sessions.export import figure_files, tidy
 
 pytestmark = pytest.mark.usefixtures("folder")
 
@@ -73,7 +73,7 @@ def test_bad_requests_write_nothing(monkeypatch):
     assert ".svg" in endling("export s --times t.csv --plot f.gif", status=2).err
     assert "in use" in endling("export s --times s.npz", status=2).err
     assert "holds no 'fit'" in endling("export s --summary u.csv --what fit", status=2).err
-    monkeypatch.setattr(files, "find_spec", lambda _: None)
+    monkeypatch.setattr(figure_files, "find_spec", lambda _: None)
     assert "[plots]" in endling("export s --plot f.png", status=2).err
     assert sorted(each.name for each in Path().iterdir()) == ["s.npz", "s.toml"]
 

@@ -2,17 +2,29 @@
 
 import math
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 
+from endling.engine.common.estimates import Estimate
 from endling.engine.ensemble.summary import Summary
 from endling.engine.model.definition import Model
-from endling.engine.model.expression import LOGICAL, Expr, fold, names_in, number, rebuilt, show
+from endling.engine.model.expression import (
+    LOGICAL,
+    Expr,
+    fold,
+    name,
+    names_in,
+    number,
+    rebuilt,
+    show,
+)
+from endling.engine.model.usage import usage
 from endling.engine.planning.plan import Plan
 
 NO_BREAK = "\u00a0"  # a space at which a caption's line does not end
 
 _LONGEST = 80  # characters of a formula, beyond which it is given as its file has it
-_MOST_EXPLAINED = 3
+_MOST_EXPLAINED, _MOST_VALUES = 3, 12
+_RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _NAME = re.compile(r"(?<![\w.])[^\W\d]\w*\b(?!\s*[\[(])")
 
 
@@ -30,28 +42,70 @@ def listed(words: Iterable[str]) -> str:
     return f"{', '.join(others)} and {last}" if others else last
 
 
-def _with_numbers(expr: Expr, written: object, models: Sequence[Model]) -> tuple[str, list[str]]:
-    """A formula with its constants worked out, and the names that are left in it."""
-    first, scopes = models[0], [each.scope() for each in models]
+def power(exponent: int) -> str:
+    return "10" + str(exponent).translate(_RAISED)
 
-    def constant(each: Expr) -> float | None:
-        if each.axes or each.op in LOGICAL or not all(m.is_constant(each) for m in models):
-            return None
-        values = {float(f"{float(scope(each)):.10g}") for scope in scopes}
-        return values.pop() if len(values) == 1 else None
 
-    def worked_out(each: Expr, args: list[Expr]) -> Expr:
-        return rebuilt(each, args) if (value := constant(each)) is None else number(value)
+def from_log10(log: float, digits: int = 3) -> str:
+    """A number that may be beyond any float."""
+    if not math.isfinite(log):
+        return "0" if log < 0 else "∞"
+    exponent = math.floor(log)
+    mantissa = f"{10 ** (log - exponent):.{digits}g}"
+    exponent, mantissa = (exponent + 1, "1") if mantissa == "10" else (exponent, mantissa)
+    if -4 <= exponent < 6:
+        return f"{float(f'{mantissa}e{exponent}'):,.{max(digits, 6)}g}"
+    return f"{mantissa}×".removeprefix("1×") + power(exponent)
+
+
+def figure(value: float, digits: int = 3) -> str:
+    if math.isnan(value):
+        return "unknown"
+    return "−" * bool(value < 0) + from_log10(
+        math.log10(abs(value)) if value else -math.inf, digits
+    )
+
+
+def chance(share: float, digits: int = 3) -> str:
+    """Never rounded up to 1."""
+    while share < 1 and digits < 12 and figure(share, digits) == "1":
+        digits += 1
+    return figure(share, digits)
+
+
+def interval(estimate: Estimate, text: Callable[[float, int], str] = figure) -> str:
+    """With enough digits to tell its ends apart."""
+    ends = estimate.value, estimate.low, estimate.high
+    apart = (k for k in range(3, 9) if text(estimate.low, k) != text(estimate.high, k))
+    digits = next(apart, 4)
+    value, low, high = (text(each, digits) for each in ends)
+    return value if low == high else f"{value} ({whole(f'{low} to {high}')})"
+
+
+def _constant(expr: Expr, models: Sequence[Model]) -> Expr | None:
+    """Its value, if that is one and the same on every path of every model."""
+    if expr.axes or expr.op in LOGICAL or not all(each.is_constant(expr) for each in models):
+        return None
+    values = {float(f"{float(each.scope()(expr)):.10g}") for each in models}
+    return number(values.pop()) if len(values) == 1 else None
+
+
+def _spelled(written: str, models: Sequence[Model]) -> str:
+    """With a number for each name that is a constant."""
 
     def spelled(found: re.Match[str]) -> str:
-        known = found[0] in first.formulas and found[0] not in first.variables
-        value = constant(first.formulas[found[0]]) if known else None
-        return found[0] if value is None else show(number(value))
+        value = _constant(name(found[0]), models) if found[0] in models[0].formulas else None
+        return found[0] if value is None else f"({show(value)})" if value.value < 0 else show(value)
 
+    return _NAME.sub(spelled, " ".join(written.split()))
+
+
+def _with_numbers(expr: Expr, written: object, models: Sequence[Model]) -> tuple[str, list[str]]:
+    """A formula with its constants worked out, and the names that are left in it."""
     if len(show(expr)) > _LONGEST and isinstance(written, str):
-        text = _NAME.sub(spelled, " ".join(written.split()))
+        text = _spelled(written, models)
         return text, _NAME.findall(text)
-    shorter = fold(expr, worked_out)
+    shorter = fold(expr, lambda each, args: _constant(each, models) or rebuilt(each, args))
     return show(shorter), names_in(shorter)
 
 
@@ -69,19 +123,57 @@ def rule_text(*models: Model) -> str:
     meanings: dict[str, str] = {}
     for label in waiting:  # which grows, as one name may stand for others
         formula = None if label in model.variables else model.formulas.get(label)
-        if formula is None or formula.op == "number" or label in meanings:
+        if formula is None or label in meanings:
             continue
         text, names = _with_numbers(formula, _written(model, label), models)
+        if label in model.fixed:
+            values = [each.fixed[label] for each in models]
+            text, names = f"{figure(min(values), 6)} to {figure(max(values), 6)}", []
         if len(text) <= _LONGEST and len(meanings) < _MOST_EXPLAINED:
             meanings[label] = text
             waiting += names
-    where = [f"{whole(f'{label} =')} {text}" for label, text in meanings.items()]
+    where = [whole(f"{label} = ") + text for label, text in meanings.items()]
     return whole(rule) + (f", where {listed(where)}" if where else "")
 
 
 def rule_sentence(*models: Model) -> str:
     rule = rule_text(*models)
     return f"Extinct when {rule}." if rule else "The model has no extinct rule."
+
+
+def losses_sentence(*models: Model) -> str:
+    """The first few of [losses], as they are written but for their constants."""
+    tests = [
+        f"{key} when {whole(_spelled(text, models))}"
+        for key, text in models[0].table.get("losses", {}).items()
+        if isinstance(text, str)
+    ]
+    more = [f"{len(tests) - _MOST_EXPLAINED:,} more"] * (len(tests) > _MOST_EXPLAINED)
+    return f"Lost: {listed(tests[:_MOST_EXPLAINED] + more)}." if tests else ""
+
+
+def values_sentence(models: Sequence[Model], known: Collection[str] = ()) -> str:
+    """The parameters and starts that the models share, but for those `known`, if they are few."""
+    model = models[0]
+    if len(model.parameters) + len(model.variables) > 2 * _MOST_VALUES or model.arrays:
+        return ""
+    used = [usage(each) for each in (model, models[-1])]
+    idle = {*known, *(k for k in model.parameters if all(each.idle(k) for each in used))}
+
+    def text(each: Model, label: str) -> str:
+        if label in each.fixed:
+            return figure(each.fixed[label], 6)
+        return show(each.formulas[label]) if label in each.formulas else ""
+
+    def values(labels: Iterable[str]) -> list[str]:
+        texts = {k: {text(each, k) for each in models} for k in labels if k not in idle}
+        shared = {k: each.pop() for k, each in texts.items() if len(each) == 1}
+        return [whole(f"{k} = {each}") for k, each in shared.items() if len(each) <= _LONGEST]
+
+    parts = {"Parameters:": values(model.parameters), "Start:": values(model.variables)}
+    if sum(map(len, parts.values())) > _MOST_VALUES:
+        return ""
+    return " ".join(f"{key} {', '.join(each)}." for key, each in parts.items() if each)
 
 
 def horizon_sentence(until: float, when: str = "") -> str:
@@ -91,10 +183,13 @@ def horizon_sentence(until: float, when: str = "") -> str:
     return f"Horizon {whole(when or f't = {until:g}')}."
 
 
-def method_text(plan: Plan) -> str:
-    step = f" with {whole(f'step {plan.dt:.3g}')}" if plan.dt else ""
-    seed = f", {whole(f'seed {plan.settings.seed}')}" * (not plan.deterministic)
-    return f"method {plan.method}{step}{seed}"
+def method_text(*plans: Plan) -> str:
+    steps = sorted({each.dt for each in plans if each.dt})
+    ends = " to ".join(map(figure, dict.fromkeys(steps[:1] + steps[-1:])))
+    step = f" with {whole(f'step {ends}')}" * bool(steps)
+    random = not all(each.deterministic for each in plans)
+    seed = f", {whole(f'seed {plans[0].settings.seed}')}" * random
+    return f"method {listed(dict.fromkeys(each.method for each in plans))}{step}{seed}"
 
 
 def paths_sentence(plan: Plan, summary: Summary) -> str:
@@ -107,7 +202,9 @@ def paths_sentence(plan: Plan, summary: Summary) -> str:
         paths += " so far, as the run is unfinished" * (not summary.finished)
     elif summary.finished:
         paths = counted(summary.counted, "path")
+    elif not summary.counted:
+        paths = f"The run is unfinished: none of its {counted(summary.paths, 'path')} counts yet"
     else:
-        paths = f"The run is unfinished: {summary.counted:,} of {counted(summary.paths, 'path')}"
-        paths += " are complete and counted"
+        paths = f"The run is unfinished: estimates rest on the first {summary.counted:,}"
+        paths += f" of {counted(summary.paths, 'path')}"
     return f"{paths}; {method_text(plan)}."

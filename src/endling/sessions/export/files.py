@@ -2,22 +2,33 @@
 
 import contextlib
 import dataclasses
+import math
 from collections.abc import Callable
-from importlib.util import find_spec
+from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from endling.errors import InputError, RunError, missing_extra, suggest
+from endling.errors import InputError, RunError, suggest
 from endling.sessions.export import tidy
+from endling.sessions.export.figure_files import FigureFiles
 from endling.sessions.export.path_files import PathFiles
 from endling.sessions.hardware.placement import Placement
 from endling.sessions.hardware.selection import open_hardware
 from endling.sessions.running.backend_choice import BackendChoice
 from endling.sessions.running.computation import Computation
+from endling.sessions.session import Session
 from endling.sessions.storage.atomic import check_writable
 from endling.sessions.storage.locations import checkpoint_path
 from endling.sessions.storage.stored import StoredSession, read_stored
 
-FIGURE_FORMATS = (".png", ".svg", ".pdf")
+if TYPE_CHECKING:
+    from endling.sessions.export.panels import Plate
+
+
+@dataclass(frozen=True)
+class Exported:
+    files: tuple[Path, ...]
+    panels: tuple[str, ...]  # the names of the figure's, in the order of their letters
 
 
 def check_outputs(outputs: list[Path], sessions: list[Path]) -> None:
@@ -30,17 +41,21 @@ def check_outputs(outputs: list[Path], sessions: list[Path]) -> None:
         used.add(path.resolve())
 
 
-def _subject(stored: StoredSession, what: str | None, times: bool) -> str:
+def _subject(stored: StoredSession, what: str | None, paths: bool) -> str:
     session = stored.session
     held = ["run", *["sweep"] * bool(session.sweep), *["fit"] * bool(session.fit)]
     if what is None:
         unrun = not any(each.seconds for each in stored.runs)
-        return "sweep" if session.sweep else "fit" if session.fit and unrun and not times else "run"
+        return "sweep" if session.sweep else "fit" if session.fit and unrun and not paths else "run"
     if what not in held:
         raise InputError(f"what: this session holds no '{what}'. {suggest(what, held)}")
-    if what == "fit" and times:
-        raise InputError("times: a fit has no paths. Leave out --what, to export those of its run.")
+    if what == "fit" and paths:
+        raise InputError("what: a fit has no paths. Leave out --what, to export those of its run.")
     return what
+
+
+def _doubts(computation: Computation) -> list[str]:
+    return [*computation.cautions(), *computation.warnings()]
 
 
 def _compute(stored: StoredSession, subject: str, warn: Callable[[str], object]) -> Computation:
@@ -68,55 +83,98 @@ def _compute(stored: StoredSession, subject: str, warn: Callable[[str], object])
     if not computation.finished:
         done = int(100 * computation.progress())
         warn(f"The {subject} is {done}% done. This is what it has so far.")
-    for text in (*computation.cautions(), *computation.warnings()):
+    for text in _doubts(computation):
         warn(text)
     return computation
+
+
+def _forecast(stored: StoredSession, warn: Callable[[str], object]) -> Computation | None:
+    """The run of a fit that looks beyond its data. One that fails is no fault of the fit."""
+    try:
+        return _compute(stored, "run", warn)
+    except (InputError, RunError) as error:
+        warn(f"The figure has no forecast, as that could not be run: {error}")
+        return None
+
+
+def _plate(
+    stored: StoredSession, computation: Computation | None, warn: Callable[[str], object]
+) -> "Plate":
+    """With no `computation`, the fit's."""
+    from endling.sessions.export import figures, sweep_figures
+
+    session = stored.session
+    if computation is None:
+        run = _forecast(stored, warn) if figures.forecasts(session) else None
+        if run is None:
+            return figures.fit_plate(session)
+        return figures.fit_plate(session, run.main.result(), _doubts(run))
+    if computation.sweep_run:
+        sweep, results = computation.sweep_run.result(), [e for _, e in computation.results()]
+        return sweep_figures.sweep_plate(session, sweep, results, _doubts(computation))
+    return figures.run_plate(session, computation.main.result(), _doubts(computation))
+
+
+def _thresholds(session: Session, computation: Computation) -> tidy.Columns:
+    """A sweep's rows begin with the values of their point."""
+    rows: list[dict[str, object]] = []
+    for values, result in computation.results():
+        if values and not result.summary.by_threshold:  # the sweep is said to be unfinished
+            continue
+        own = dataclasses.replace(session, model=result.plan.model) if values else session
+        table = tidy.threshold_table(result, own)
+        lead = {name + "_" * (name in table): value for name, value in values.items()}
+        rows += [
+            lead | dict(zip(table, row, strict=True)) for row in zip(*table.values(), strict=True)
+        ]
+    if not rows:
+        raise InputError("thresholds: no path is counted yet. Carry the sweep on first.")
+    return {key: [row.get(key, math.nan) for row in rows] for key in max(rows, key=len)}
 
 
 def export(
     session_path: Path,
     what: str | None,
     warn: Callable[[str], object],
+    *,
     times: Path | None = None,
     summary: Path | None = None,
+    thresholds: Path | None = None,
     plot: Path | None = None,
+    caption: Path | None = None,
     losses: Path | None = None,
     loss_times: Path | None = None,
-) -> list[Path]:
-    """`what` is "run", "sweep" or "fit". Returns the files written."""
-    tables = PathFiles(times, losses, loss_times)
-    outputs = [each for each in (times, summary, plot, losses, loss_times) if each]
+    panel: str | None = None,
+) -> Exported:
+    """`what` is "run", "sweep" or "fit"."""
+    tables, figure = PathFiles(times, losses, loss_times), FigureFiles(plot, caption, panel)
+    outputs = [e for e in (times, summary, thresholds, plot, caption, losses, loss_times) if e]
+    figure.check()
     if not outputs:
         raise InputError(
-            "there is nothing to write. Give --times, --summary, --plot, --losses or --loss-times."
+            "there is nothing to write. Give --times, --summary, --thresholds, --plot, --losses "
+            "or --loss-times."
         )
-    if plot and plot.suffix.lower() not in FIGURE_FORMATS:
-        raise InputError(f"plot: {plot} must end in one of {', '.join(FIGURE_FORMATS)}.")
-    if plot and not find_spec("matplotlib"):
-        raise missing_extra("plots", "A figure")
     check_outputs(outputs, [session_path])
     stored = read_stored(session_path)
     stored.session.check_fitted()
-    subject, fit = _subject(stored, what, bool(tables.wanted)), stored.session.fit
+    session, subject = stored.session, _subject(stored, what, bool(tables.wanted or thresholds))
     if tables.wanted:
-        tables.check(stored.session.plan)
+        tables.check(session.plan)
+    if thresholds:
+        tidy.check_has_thresholds(session.plan)
     computation = None if subject == "fit" else _compute(stored, subject, warn)
-    sweep = computation.sweep_run.result() if computation and computation.sweep_run else None
+    plate = figure.chosen(_plate(stored, computation, warn)) if plot else None
+    if thresholds and computation:
+        tidy.write_table(thresholds, _thresholds(session, computation))
     if tables.wanted and computation:
         tables.write(computation.results(), warn)
-    if summary and computation:
-        table = tidy.sweep_table(sweep) if sweep else tidy.grid_table(computation.main.result())
-        tidy.write_table(summary, table)
-    elif summary and fit:
-        tidy.write_table(summary, tidy.fit_table(fit))
-    if plot:
-        from endling.sessions.export import figures
-
-        with figures.drawn_to(plot) as figure:
-            if sweep:
-                figures.draw_sweep(figure, sweep, stored.session)
-            elif computation:
-                figures.draw_run(figure, computation.main.result(), stored.session)
-            elif fit:
-                figures.draw_fit(figure, fit, stored.session)
-    return outputs
+    if summary and computation and computation.sweep_run:
+        tidy.write_table(summary, tidy.sweep_table(computation.sweep_run.result()))
+    elif summary and computation:
+        tidy.write_table(summary, tidy.grid_table(computation.main.result(), session))
+    elif summary and session.fit:
+        tidy.write_table(summary, tidy.fit_table(session.fit))
+    if plate:
+        figure.write(plate, warn)
+    return Exported(tuple(outputs), tuple(each.name for each in plate.panels) if plate else ())

@@ -1,28 +1,37 @@
 """What a figure is made of: named panels, each with its part of the caption."""
 
 import dataclasses
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+import itertools
+import string
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
 
+import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from endling.engine.common.numbers import Floats
 from endling.engine.common.text import printable
 from endling.errors import InputError
+from endling.sessions.export.captions import whole
+
+Style = dict[str, Any]
 
 # Okabe and Ito's, which the colour-blind can tell apart. In grey, the line styles do it.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
 LINE_STYLES = ("-", "--", "-.", ":", (0, (6, 1, 1, 1, 1, 1)), (0, (8, 3)))
 
+_SHADE: Style = {"color": COLOURS[0], "alpha": 0.3, "linewidth": 0}
+_MOST_LISTED = 12
+
 
 def letter(position: int) -> str:
-    return chr(ord("a") + position)
+    return string.ascii_lowercase[position]
 
 
 @dataclass(frozen=True)
 class Panel:
-    name: str  # one word, by which it can be chosen
+    name: str  # by which it is chosen: a kind such as `risk`, or a kind and a name, as `paths-N`
     draw: Callable[[Axes], str]  # returns its sentences of the caption
 
 
@@ -34,57 +43,81 @@ class Plate:
     panels: Sequence[Panel]
     setting: Sequence[str]  # sentences that hold for every panel: the rule, horizon and paths
     warnings: Sequence[str] = ()
+    spare: Sequence[Panel] = ()  # drawn only if they are asked for
+    absent: Mapping[str, str] = field(default_factory=dict)  # why there is none of some name
 
     @property
     def contents(self) -> str:
-        return ", ".join(f"{letter(k)} {each.name}" for k, each in enumerate(self.panels))
+        lettered = ", ".join(f"{letter(k)} {each.name}" for k, each in enumerate(self.panels))
+        names = [each.name for each in self.spare]
+        names[_MOST_LISTED:] = ["..."] * (len(names) > _MOST_LISTED)
+        return printable(lettered + f"; on request, {', '.join(names)}" * bool(names))
 
     def chosen(self, wanted: str) -> "Plate":
         """With only the panels of these letters or names, which commas part."""
-        found = [self._find(word.strip()) for word in wanted.split(",")]
-        return dataclasses.replace(self, panels=list(dict.fromkeys(found)))
+        words = [wanted] if self._matching(wanted) else wanted.split(",")
+        found = list(dict.fromkeys(each for word in words for each in self._find(word.strip())))
+        if len(found) > (most := len(string.ascii_lowercase)):
+            raise InputError(
+                f"panel: '{wanted:.40}' is {len(found):,} panels. Choose up to {most}."
+            )
+        return dataclasses.replace(self, panels=found)
 
-    def _find(self, word: str) -> Panel:
-        letters = {letter(k): each for k, each in enumerate(self.panels)}
-        known = {each.name: each for each in self.panels} | letters
-        loosely = {key.casefold(): each for key, each in known.items()}
-        if panel := known.get(word) or loosely.get(word.casefold()):
-            return panel
-        raise InputError(
-            f"panel: this figure has no '{word:.40}'. Give a letter or a name: {self.contents}."
+    def _matching(self, word: str) -> list[Panel]:
+        """By letter, or else by name, or else by either part of that; and then in any case."""
+        every = [*self.panels, *self.spare]
+        keys = (
+            [(letter(k), each) for k, each in enumerate(self.panels)],
+            [(each.name, each) for each in every],
+            [(each.name.partition("-")[0], each) for each in self.panels],
+            [(part, each) for each in every for part in each.name.split("-", 1)],
         )
+        for read in (str, str.casefold):
+            for pairs in keys:
+                if found := [each for key, each in pairs if read(key) == read(word)]:
+                    return found
+        return []
 
-    def caption(self, described: Sequence[str]) -> str:
-        """`described` is what each panel said as it was drawn."""
-        if len(described) > 1:
-            described = [f"({letter(k)})\u00a0{text}" for k, text in enumerate(described)]
+    def _find(self, word: str) -> list[Panel]:
+        if found := self._matching(word):
+            return found
+        lack = f"this figure has no '{printable(word):.40}'. " * (word != "?")
+        why = f"{self.absent[word]} " if word in self.absent else ""
+        raise InputError(f"panel: {lack}{why}Give a letter or a name: {self.contents}.")
+
+    def caption(self, described: Sequence[str]) -> list[str]:
+        """Its paragraphs, from the title on. `described` is what each panel said when drawn."""
+        parts, last = [], len(described) - 1
+        for text, alike in itertools.groupby(range(last + 1), described.__getitem__):
+            parts.append(whole(f"({', '.join(map(letter, alike))}) ") * bool(last) + text)
         warnings = [f"Warning: {each}" for each in dict.fromkeys(self.warnings)]
-        return " ".join([f"{self.title}.", *described, *self.setting, *warnings])
-
-
-def add_panels(figure: Figure, count: int, title: str) -> list[Axes]:
-    columns = 1 if count == 1 else 2
-    rows = -(-count // columns)
-    figure.set_size_inches(6 if count == 1 else 9, 4 if count == 1 else 0.4 + 3 * rows)
-    figure.suptitle(printable(title))
-    return [figure.add_subplot(rows, columns, position + 1) for position in range(count)]
+        paragraphs = [f"{self.title}."], self.setting, parts, warnings
+        return [" ".join(filter(None, each)) for each in paragraphs if each]
 
 
 def label_axes(axes: Axes, x: str, y: str) -> None:
-    axes.set(xlabel=printable(x), ylabel=printable(y))
-    if axes.get_legend_handles_labels()[0]:
-        axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=3, borderaxespad=0.2)
+    axes.set(xlabel=x, ylabel=y)
 
 
-def log_ticks(axes: Axes, x: Floats) -> None:
-    """A logarithmic x axis, marked at up to eight of these values."""
-    marked = x[:: -(-len(x) // 8)]
-    axes.set_xscale("log")
-    axes.set_xticks(marked, [f"{each:.4g}" for each in marked])
-    axes.set_xticks([], minor=True)
+def say_empty(axes: Axes, why: str) -> None:
+    """In place of what a panel has yet to show."""
+    axes.text(0.5, 0.5, why, transform=axes.transAxes, ha="center", va="center", color="0.3")
 
 
-def with_band(axes: Axes, x: Floats, rows: Floats, label: str, style: str = "-") -> None:
-    """`rows` are of (value, low, high)."""
-    (line,) = axes.plot(x, rows[:, 0], style, label=printable(label))
-    axes.fill_between(x, rows[:, 1], rows[:, 2], color=line.get_color(), alpha=0.25, linewidth=0)
+def shade(axes: Axes, x: Floats, ends: Floats, label: str, **style: Any) -> None:
+    """`ends` are the low and the high curve."""
+    axes.fill_between(x, ends[0], ends[1], label=label, **(_SHADE | style))
+
+
+def with_band(
+    axes: Axes, x: Floats, rows: Floats, label: str, band: str = "", steps: bool = False
+) -> None:
+    """`rows` are of (value, low, high), and `band` is the band's own label."""
+    (line,) = axes.plot(x, rows[:, 0], label=label, drawstyle="steps-post" if steps else "default")
+    shade(axes, x, rows[:, 1:].T, band, color=line.get_color(), step="post" if steps else None)
+
+
+def error_lengths(rows: Floats) -> Floats:
+    """For error bars, from rows of (value, low, high)."""
+    value, low, high = rows.T
+    return np.asarray(np.maximum([value - low, high - value], 0))

@@ -1,5 +1,6 @@
 """`endling export`: a session's results as tables and figures."""
 
+import string
 from pathlib import Path
 from typing import Annotated
 
@@ -8,6 +9,11 @@ from endling.tui.commands import output
 from endling.tui.commands.options import Losses, LossTimes, Times
 from endling.tui.commands.sessions import SessionName
 
+Panels = Annotated[
+    list[str] | None, Help("NAME", "Draw only this panel: its letter, or a name such as risk.")
+]
+Caption = Annotated[Path | None, Help("FILE.txt", "Write the caption here, not in the figure.")]
+
 
 def export(
     session: SessionName,
@@ -15,7 +21,12 @@ def export(
     summary: Annotated[
         Path | None, Help("FILE.csv", "Write the statistics as a tidy table.")
     ] = None,
+    thresholds: Annotated[
+        Path | None, Help("FILE.csv", "Write the risk against the threshold.")
+    ] = None,
     plot: Annotated[Path | None, Help("FILE.png", "Draw a figure: .png, .svg or .pdf.")] = None,
+    panel: Panels = None,
+    caption: Caption = None,
     losses: Losses = None,
     loss_times: LossTimes = None,
     what: Annotated[
@@ -26,6 +37,20 @@ def export(
     from endling.sessions.export import files
     from endling.sessions.storage.targets import locate_session
 
-    wanted = times, summary, plot, losses, loss_times
-    written = files.export(locate_session(session), what, output.warn, *wanted)
-    output.say(*(f"Wrote {each}" for each in written))
+    written = files.export(
+        locate_session(session),
+        what,
+        output.warn,
+        times=times,
+        summary=summary,
+        thresholds=thresholds,
+        plot=plot,
+        caption=caption,
+        losses=losses,
+        loss_times=loss_times,
+        panel=",".join(panel or ()),
+    )
+    output.say(*(f"Wrote {each}" for each in written.files))
+    if len(written.panels) > 1:
+        lettered = zip(string.ascii_lowercase, written.panels, strict=False)
+        output.say(f"Panels: {', '.join(map(' '.join, lettered))}")

@@ -1,0 +1,56 @@
+"""A run as its panels need it: on the data's own time, and with any doubt from its fit."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+from endling.engine.backends.cohorts import cohorts_of
+from endling.engine.ensemble.summary import Summary
+from endling.engine.fitting.measured import by_output
+from endling.engine.fitting.results import Observations
+from endling.engine.planning.plan import Plan
+from endling.sessions.export.captions import whole
+from endling.sessions.fitted_risk import FittedRisk, fitted_risk
+from endling.sessions.running.results import Result
+from endling.sessions.session import Session
+from endling.sessions.time_axis import TimeAxis, time_axis
+
+
+def by_horizon(session: Session) -> str:
+    """Such as " by 2047", to end a label, or nothing if there is no horizon."""
+    until = session.settings.until
+    return f" by {whole(time_axis(session).text(until))}" if math.isfinite(until) else ""
+
+
+@dataclass(frozen=True, eq=False)
+class DrawnRun:
+    session: Session
+    result: Result
+
+    @property
+    def summary(self) -> Summary:
+        return self.result.summary
+
+    @property
+    def plan(self) -> Plan:
+        return self.result.plan
+
+    @cached_property
+    def time(self) -> TimeAxis:
+        return time_axis(self.session)
+
+    @cached_property
+    def doubt(self) -> FittedRisk | None:
+        return fitted_risk(self.session, self.summary)
+
+    @cached_property
+    def data(self) -> Observations | None:
+        """By the outputs that they are of."""
+        fit = self.session.fit
+        return by_output(self.plan.model, fit.observations) if fit else None
+
+    @property
+    def banded_paths(self) -> int:
+        """How many the quantiles come from. With none counted, the first cohort has some times."""
+        cohorts, summary = cohorts_of(self.plan), self.summary
+        return min(summary.counted or min(cohorts.size, summary.paths), cohorts.kept * cohorts.size)
