@@ -16,6 +16,14 @@ class InputError(EndlingError, ValueError):
     exit_status = 2
 
 
+class LineError(InputError):
+    """A fault on a known line of a file, at which an editor can be opened."""
+
+    def __init__(self, message: str, line: int | None = None) -> None:
+        super().__init__(message)
+        self.line = line
+
+
 class RunError(EndlingError, RuntimeError):
     """The input was sound, but the run could not go on."""
 

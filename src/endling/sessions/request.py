@@ -10,6 +10,7 @@ from typing import Any
 
 from endling.engine.fitting.results import LOSSES
 from endling.engine.fitting.unknowns import Free
+from endling.engine.model.lines import with_lines
 from endling.engine.planning.idle import no_effect
 from endling.errors import InputError
 from endling.sessions.arguments import Named, read_free, read_pairs, read_splines, read_values
@@ -54,9 +55,15 @@ class Request:
 
     def applied(self, found: Opening, runnable: bool = True) -> Opening:
         """As `open`, for a target that has been loaded."""
-        session = found.session.changed(
-            self.values, self.settings, preset=self.preset, extinct=self.extinct, runnable=runnable
-        )
+        file = found.model_file or found.source
+        with with_lines(Path(file) if file else None, "presets."):  # the rest was typed
+            session = found.session.changed(
+                self.values,
+                self.settings,
+                preset=self.preset,
+                extinct=self.extinct,
+                runnable=runnable,
+            )
         save = None if self.save is None else str(session_path(Path(self.save)))
         if save and session.settings.rare and not self.has_limit:
             session = _as_precise_as(save, session)

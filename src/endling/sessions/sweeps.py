@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -38,6 +39,7 @@ class Axis:
         label, parts = label.strip(), []
         if all(isinstance(each, str) for each in listed):
             spec = ",".join(listed).strip()
+            _check_commas(text, spec)
             parts, listed = [part.strip() for part in spec.split(":")], spec.rstrip(",").split(",")
         try:
             if len(parts) > 1:
@@ -63,6 +65,17 @@ class Axis:
             return False
         gaps, ratios = np.diff(values), np.diff(np.log(values))
         return bool(ratios.max() / ratios.min() < gaps.max() / gaps.min())
+
+
+def _check_commas(text: str, spec: str) -> None:
+    """A comma parts the values, so one inside a number would make two of it."""
+    paired = re.fullmatch(r"(-?\d+,\d+,?\s+)+-?\d+,\d+|-?0,\d+(,-?0,\d+)+", spec)
+    wholes = list(map(float, re.findall(r"-?\d+", spec))) if paired else []
+    if wholes != sorted(wholes) or re.search(r"\d,0\d|\d,\d.*[:;]|[:;].*\d,\d", spec):
+        raise InputError(
+            f"vary: '{text[:80]}' seems to have a comma inside a number. Decimals take a point, "
+            f"and thousands nothing. {_FORMS}"
+        )
 
 
 def _spaced(text: str, low: float, high: float, count: float, logarithmic: bool) -> list[float]:

@@ -7,7 +7,8 @@ import unicodedata
 from pathlib import Path
 from typing import Any
 
-from endling.errors import InputError
+from endling.engine.common.toml_places import STRING, syntax_hint
+from endling.errors import InputError, LineError
 
 Table = dict[str, Any]
 
@@ -23,11 +24,7 @@ _MARKS = (
 )
 
 # Strings and comments, which are passed over, or else a bare word and whether it may be a key.
-_TOML_PARTS = re.compile(
-    r'"""(?:[^\\]|\\.)*?(?:"{3,5}|\Z)|"(?:[^"\\\n]|\\.)*"?|#[^\n]*'
-    r"|'''.*?(?:'{3,5}|\Z)|'[^'\n]*'?|([\w-]+)(?=([ \t]*[=.\]])?)",
-    re.DOTALL,
-)
+_TOML_PARTS = re.compile(rf"{STRING}|#[^\n]*|([\w-]+)(?=([ \t]*[=.\]])?)", re.DOTALL)
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
@@ -78,15 +75,18 @@ def _with_quoted_keys(text: str) -> str:
 
 
 def parse_toml(text: str, origin: str) -> Table:
+    text = _with_quoted_keys(text)
     try:
-        return tomllib.loads(_with_quoted_keys(text))
+        return tomllib.loads(text)
     except RecursionError:
         raise InputError(f"{origin}: the TOML is nested too deeply. Flatten it.") from None
     except ValueError as error:
-        raise InputError(
-            f"{origin}: is not valid TOML: {error}. "
-            "Expressions need straight quotes, and so do keys with brackets."
-        ) from None
+        found = re.search(r"line (\d+), column (\d+)\)$", str(error))
+        last = text.rstrip().split("\n")
+        line, column = map(int, found.groups()) if found else (len(last), len(last[-1]))
+        problem = str(error).replace("at end of document", f"at the end, line {line}")
+        hint = syntax_hint(text, str(error), line, column)
+        raise LineError(f"{origin}: is not valid TOML: {problem}. {hint}", line) from None
 
 
 def printable(text: str) -> str:

@@ -4,6 +4,7 @@ from pathlib import Path
 
 from endling.engine.common.text import parse_toml
 from endling.engine.model.definition import Model
+from endling.engine.model.lines import with_lines
 from endling.engine.model.reading import read_model
 from endling.errors import InputError, suggest
 
@@ -28,4 +29,5 @@ def builtin(name: str) -> Model:
 
 
 def model_from_text(text: str, origin: str = "model") -> Model:
-    return read_model(parse_toml(text, origin), origin)
+    with with_lines(text):
+        return read_model(parse_toml(text, origin), origin)

@@ -5,17 +5,17 @@ import copy
 import dataclasses
 import math
 import numbers
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
 from endling.engine.common.text import Table
 from endling.engine.model.definition import Model
 from endling.engine.model.doubt import declared
-from endling.engine.model.entries import Entry
+from endling.engine.model.entries import Entry, EntryError
 from endling.engine.model.expression import names_in, number
 from endling.engine.model.families import LARGE, place_in
-from endling.engine.model.keys import element, split_key
+from endling.engine.model.keys import element, label_of, split_key
 from endling.engine.model.names import Names
 from endling.engine.model.parser import parse
 from endling.engine.model.reading import PRESET_TABLES, read_model
@@ -62,12 +62,29 @@ def changed(
         table["extinct"] = extinct
         if not extinct.strip():
             del table["extinct"]
-    result = read_model(table, model.origin)
+    try:
+        result = read_model(table, model.origin)
+    except EntryError as error:
+        if preset is None or not (key := _key_in(chosen, error, values or {})):
+            raise
+        raise EntryError(
+            model.origin, f"presets.{preset}.{key}", error.problem, error.spot
+        ) from None
     quantities = {**result.parameters, **result.variables}
     for label in filter(None, elements):
         if label in quantities and not quantities[label].family:
             raise _unknown(result, label, [k for k, each in quantities.items() if each.family])
     return result
+
+
+def _key_in(preset: Table, error: EntryError, later: Iterable[str]) -> str | None:
+    """The entry of a preset that the fault came from, unless it has been set again since."""
+    section, entry, *_ = *error.key.split("."), ""
+    if section in PRESET_TABLES and isinstance(preset.get(section), dict):
+        return error.key if entry in preset[section] else None
+    if section not in _SECTIONS or label_of(entry) in map(label_of, later):
+        return None
+    return next((key for key in preset if label_of(key) == label_of(entry)), None)
 
 
 def varied(model: Model, points: Sequence[Mapping[str, float]]) -> list[Model]:
@@ -142,7 +159,7 @@ def _plain(value: object) -> object:
 def _write(model: Model, table: Table, key: str, value: object) -> str:
     """Write one value. Returns the element's name if the table had no entry for it yet."""
     family, parts = split_key(key)
-    label = element(family, *parts) if all(map(str.isdigit, parts)) else family
+    label = label_of(key)
     quantities = {**model.parameters, **model.variables}
     some = label == family and any(map(str.isdigit, parts))
     keys = (split_key(old) for section in _SECTIONS for old in table.get(section, ()))

@@ -6,8 +6,18 @@ from dataclasses import dataclass
 
 from endling.engine.common.text import Table
 from endling.engine.model.expression import Expr, number
-from endling.engine.model.parser import parse
+from endling.engine.model.parser import ParseError, parse
 from endling.errors import InputError, suggest
+
+Spot = tuple[str, int] | str  # an expression's text and a place in it, or else a name
+
+
+class EntryError(InputError):
+    """`lines` can find where it stands in the file."""
+
+    def __init__(self, origin: str, key: str = "", problem: str = "", spot: Spot = "") -> None:
+        super().__init__(": ".join(filter(None, (origin, key[:200], problem))))
+        self.key, self.problem, self.spot = key, problem, spot
 
 
 @dataclass(frozen=True)
@@ -18,8 +28,11 @@ class Entry:
     origin: str
     key: str = ""
 
-    def error(self, problem: str) -> InputError:
-        return InputError(": ".join(filter(None, (self.origin, self.key[:200], problem))))
+    def error(self, problem: str, about: str = "") -> InputError:
+        """`about` is the name in it that is at fault."""
+        if self.key.endswith(".extinct"):
+            problem += " An extinct rule goes above the first [table]."
+        return EntryError(self.origin, self.key, problem, about)
 
     def inner(self, key: str, value: object) -> "Entry":
         return Entry(value, self.origin, f"{self.key}.{key}" if self.key else key)
@@ -70,7 +83,8 @@ class Entry:
     def interval(self) -> tuple[float, float]:
         ends = [end.number(infinite=True) for end in self.each()]
         if len(ends) != 2 or not ends[0] < ends[1]:
-            raise self.error("must be two numbers, the smaller first, such as [0, 5].")
+            hint = " Decimals take a point, not a comma." * (len(ends) > 2)
+            raise self.error(f"must be two numbers, the smaller first, such as [0, 5].{hint}")
         return ends[0], ends[1]
 
     def expression(self) -> Expr:
@@ -80,7 +94,8 @@ class Entry:
             try:
                 return parse(self.value)
             except InputError as error:
-                raise self.error(str(error)) from None
+                spot = self.value, error.offset if isinstance(error, ParseError) else 0
+                raise EntryError(self.origin, self.key, str(error), spot) from None
         if isinstance(self.value, bool) or not isinstance(self.value, int | float):
             raise self.error("must be a number, or an expression in quotes.")
         return number(self.number())

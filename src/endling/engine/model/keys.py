@@ -45,6 +45,12 @@ def element(family: str, *position: object) -> str:
     return "_".join([family, *map(str, position)])
 
 
+def label_of(key: str) -> str:
+    """`X[1, 2]` as `X_1_2`, and `X[i, j]` as `X`."""
+    family, parts = split_key(key)
+    return family if is_family(key) else element(family, *parts)
+
+
 @dataclass(frozen=True)
 class Indices:
     sizes: dict[str, int]

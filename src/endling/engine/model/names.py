@@ -7,6 +7,7 @@ import math
 import re
 from collections.abc import Collection, Iterator
 
+from endling.engine.common.typing_slips import character_hint
 from endling.engine.model import arrays, written
 from endling.engine.model.definition import ArrayParameter, Quantity
 from endling.engine.model.entries import Entry
@@ -122,8 +123,12 @@ class Names:
                         "new(...) counts between rows of data. Use it in [observations]."
                     )
                 if label in self.expander.sizes:
-                    raise at.error(f"the index '{label}' has no value here. Use sum({label}, ...).")
-                raise at.error(f"unknown name '{label}'. {suggest(label, [*self.places, *also])}")
+                    raise at.error(
+                        f"the index '{label}' has no value here. Use sum({label}, ...).", label
+                    )
+                odd = next(filter(None, map(character_hint, label)), "")
+                hint = odd or suggest(label, [*self.places, *also])
+                raise at.error(f"unknown name '{label}'. {hint}", label)
         if not draws and has_draw(expr):
             raise at.error(
                 "a random draw cannot stand here. Draw in a parameter, a starting value, "
@@ -233,7 +238,11 @@ class Names:
         for index in indices:
             size = self.expander.sizes[index]
             if not isinstance(value.value, list) or len(value.value) != size:
-                raise value.error(f"needs a list of {size} along '{index}', one for each value.")
+                long = isinstance(value.value, list) and len(value.value) > size
+                raise value.error(
+                    f"needs a list of {size} along '{index}', one for each value."
+                    + " Decimals take a point, not a comma." * long
+                )
             value = Entry(value.value[binding[index] - 1], value.origin, value.key)
         return value
 

@@ -5,6 +5,7 @@ import math
 import re
 from collections.abc import Callable
 
+from endling.engine.common.typing_slips import character_hint, number_hint
 from endling.engine.model.expression import COMPARISONS, TIME, Expr, name, node, number
 from endling.engine.model.vocabulary import DRAWS, FUNCTIONS
 from endling.errors import InputError, suggest
@@ -25,11 +26,15 @@ _HINTS = {
     "|": "Write 'or'.",
     "!": "Write 'not'.",
     "%": "For a remainder write a - b * floor(a / b).",
-    ",": "Decimals take a point.",
-    "−": "Use the plain minus sign, -.",
-    "×": "Multiply with *.",
-    "·": "Multiply with *.",
+    "`": "Delete the ` marks, which are Markdown.",
+    "#": "A comment goes after the closing quotes.",
 }
+
+
+class ParseError(InputError):
+    def __init__(self, message: str, offset: int = 0) -> None:
+        super().__init__(message)
+        self.offset = offset  # of the fault in the text
 
 
 @functools.lru_cache(maxsize=1024)
@@ -61,12 +66,17 @@ class _Parser:
         return token
 
     def unexpected(self, wanted: str) -> InputError:
-        token, column = self.tokens[self.position]
-        quoted = self.text if len(self.text) < 70 else self.text[max(0, column - 30) : column + 30]
+        token, offset = self.tokens[self.position]
+        offset = min(offset, len(self.text.rstrip()))
+        start = self.text.rfind("\n", 0, offset) + 1
+        line = self.text[start:].partition("\n")[0]
+        line, column = line.lstrip(), offset - start - (len(line) - len(line.lstrip()))
+        quoted = line if len(line) < 70 else line[max(0, column - 30) : column + 30]
         if not token:
-            return InputError(f"'{quoted}' ends too early. Expected {wanted}.")
-        hint = _HINTS.get(token, f"Expected {wanted}.")
-        return InputError(f"unexpected '{token[:30]}' at column {column + 1} of '{quoted}'. {hint}")
+            return ParseError(f"'{quoted}' ends too early. Expected {wanted}.", offset)
+        hint = number_hint(line, column) or character_hint(token[0]) or _HINTS.get(token)
+        where = f"unexpected '{token[:30]}' at column {column + 1} of '{quoted}'."
+        return ParseError(f"{where} {hint or f'Expected {wanted}.'}", offset)
 
     def nested(self, rule: Callable[[], Expr]) -> Expr:
         self.nesting += 1
@@ -154,16 +164,19 @@ class _Parser:
         return args
 
     def call(self, function: str) -> Expr:
+        start = self.tokens[self.position - 2][1]
         known = FUNCTIONS | DRAWS | {SPLIT: ("n", "p1", "..."), NEW: ("name",)}
         if function not in known:
             hint = "Did you mean 'log'?" if function == "ln" else suggest(function, known)
-            raise InputError(f"there is no function '{function[:40]}'. {hint}")
+            raise ParseError(f"there is no function '{function[:40]}'. {hint}", start)
         wanted = known[function]
         args = self.arguments(")")
         if len(args) < len(wanted) - 1 if wanted[-1] == "..." else len(args) != len(wanted):
-            raise InputError(
+            inside = self.text[start : self.tokens[self.position][1]] * (len(args) > len(wanted))
+            raise ParseError(
                 f"{function} was given {len(args)} argument{'s' * (len(args) > 1)}. "
-                f"Write {function}({', '.join(wanted)})."
+                f"Write {function}({', '.join(wanted)}). {number_hint(inside)}".strip(),
+                start,
             )
         if function == NEW and args[0].op not in ("name", "index"):
             raise InputError("new takes one name, as in new(infection). Put the rest outside it.")

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from endling.engine.model.definition import Model
 from endling.engine.model.editing import changed
 from endling.engine.model.expression import names_in, show
-from endling.engine.model.keys import element, split_key
+from endling.engine.model.keys import label_of
 from endling.engine.model.usage import Idle, Switch, usage
 from endling.engine.planning.plan import Plan
 from endling.errors import InputError
@@ -24,9 +24,7 @@ def _listed(words: Sequence[str], most: int = _MOST_NAMED) -> str:
 
 
 def _idle(plan: Plan, label: str, model: Model | None = None) -> Idle | None:
-    family, parts = split_key(label.strip())
-    label = element(family, *parts) if all(map(str.isdigit, parts)) else family
-    return usage(model or plan.model, not plan.abilities.mean_field).idle(label)
+    return usage(model or plan.model, not plan.abilities.mean_field).idle(label_of(label))
 
 
 def is_idle(plan: Plan, label: str) -> bool:

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from endling.engine.common.numbers import CEILING
 from endling.engine.common.text import Table
+from endling.engine.common.typing_slips import number_hint
 from endling.engine.methods.table import METHODS
 from endling.engine.model.definition import Model
 from endling.engine.model.entries import Entry
@@ -152,7 +153,9 @@ def _number(entry: Entry, percent: bool) -> int | float:
             return int(text) if text.isdecimal() else float(text)
         except ValueError:
             pass
-    raise entry.error(f"is '{str(value)[:40]}'. Use a number.")
+    raise entry.error(
+        f"is '{str(value)[:40]}'. Use a number. {number_hint(str(value)[:40])}".strip()
+    )
 
 
 def default_settings(model: Model) -> Settings:

@@ -13,15 +13,26 @@ from textual.app import SuspendNotSupported
 from endling.engine.common.text import Table
 from endling.engine.model.catalogue import builtin, builtin_names, builtin_text
 from endling.engine.model.definition import Model
+from endling.engine.model.lines import with_lines
 from endling.engine.model.reading import read_model
 from endling.engine.planning.settings import default_settings
-from endling.errors import InputError
+from endling.errors import InputError, LineError
 from endling.sessions.storage import locations
 from endling.sessions.storage.atomic import unwritable
 from endling.sessions.storage.listing import short_name
 from endling.sessions.storage.targets import read_table
 from endling.tui.app.operations.saving import file_stem
 from endling.tui.app.panes.main_screen import MainScreen
+
+_AT_A_LINE = {
+    "+{line} {file}": (
+        "vi vim nvim gvim mvim view vis nano pico emacs emacsclient mg micro kak joe jed ne mcedit "
+        "gedit pluma xed geany bbedit"
+    ),
+    "{file}:{line}": "hx helix subl sublime_text zed",
+    "--goto {file}:{line}": "code code-insiders code-oss codium cursor positron",
+    "--line {line} {file}": "kate kwrite mate idea pycharm",
+}
 
 
 def _command() -> list[str]:
@@ -34,6 +45,15 @@ def _command() -> list[str]:
         problem = f"The editor '{named}' cannot be run" if named else "No editor was found"
         raise InputError(f"{problem}. Set $EDITOR to one, such as nano.")
     return words
+
+
+def at_line(command: list[str], path: Path, line: int | None) -> list[str]:
+    """The editor's command for a file. One that is not known is given only the file."""
+    program = Path(command[0]).name.lower().removesuffix(".exe").partition(".")[0]
+    form = next((form for form, known in _AT_A_LINE.items() if program in known.split()), None)
+    if not (line and form):
+        return [*command, str(path)]
+    return [*command, *(word.format(file=path, line=line) for word in form.split())]
 
 
 def _text(model: Model) -> str:
@@ -53,6 +73,7 @@ class ModelEditor:
     def follow(self, model_file: str | None) -> None:
         path = Path(model_file) if model_file else None
         self._path, self._is_draft, self._broken = path, False, False
+        self._line: int | None = None  # of the fault
         self._seen, self._table = self._stamp(), self._client.session.model.table
 
     def _stamp(self) -> tuple[int, int] | None:
@@ -68,7 +89,9 @@ class ModelEditor:
         try:
             with self._screen.app.suspend():
                 try:
-                    problem = subprocess.call([*command, str(path)]) and "reported a failure"
+                    problem = (
+                        subprocess.call(at_line(command, path, self._line)) and "reported a failure"
+                    )
                 except OSError as error:
                     problem = f"cannot be run ({error.strerror})"
         except SuspendNotSupported:
@@ -99,15 +122,17 @@ class ModelEditor:
         stamp, client = self._stamp(), self._client
         if self._path is None or stamp in (None, self._seen) or not client.alive:
             return
-        self._seen, self._broken = stamp, False
+        self._seen, self._broken, self._line = stamp, False, None
         origin = client.session.model.origin if self._is_draft else short_name(self._path)
         try:
             table = read_table(self._path)
             if table != self._table:
-                self._reload(table, origin)
+                with with_lines(self._path):
+                    self._reload(table, origin)
         except InputError as error:
-            self._broken = True
-            self._screen.say(f"{error} The last good model goes on; e edits it again.", "error")
+            self._broken, self._line = True, error.line if isinstance(error, LineError) else None
+            where = "there" if self._line else "again"
+            self._screen.say(f"{error} The last good model goes on; e edits it {where}.", "error")
 
     def _reload(self, table: Table, origin: str) -> None:
         """Run settings stay as they are, except those that the edit itself changed."""
