@@ -56,9 +56,12 @@ def fitted_risk(
     plan, fit = plan or session.plan, None if session.fitting else session.fit
     if plan.model.extinct is None or not (fit or session.model.doubt):
         return None
+    sample = session.model.doubt
+    if (sample and sample.sets == 1) or (fit and not (sample or fit.parameters)):
+        return None  # no parameter is in doubt
     if plan.model.doubt:
         return _of_forecast(plan, summary)
-    cure: Cure = "doubt" if session.model.doubt and not plan.settings.doubt else "refit"
+    cure: Cure = "doubt" if sample and not plan.settings.doubt else "refit"
     if fit and fit.loss_kind == "growth":
         return _of_census(plan, fit, summary, cure)
     if cure == "refit" and "columns" in session.model.table.get("doubt", {}):
@@ -85,12 +88,9 @@ def still_holds(session: Session, fit: Fit) -> bool:
 
 
 def _of_forecast(plan: Plan, summary: Summary | None) -> FittedRisk:
-    sample, found = plan.model.doubt, summary and summary.risk_range
-    assert sample
+    found = summary and summary.risk_range
     if plan.settings.rare:
         return FittedRisk(why_not="splitting gives only the mean", cure="plain")
-    if sample.sets == 1:
-        return FittedRisk(why_not="no parameter is in doubt")
     if not (found and found.p_extinct):
         return FittedRisk(why_not=f"too few {found.rough}" if found else "it takes a run")
     lost = set_anew(plan.model)
@@ -150,7 +150,9 @@ def risk_now(session: Session) -> Risk | str:
         return found if isinstance(found, str) else found[1]
     if fit.risk and still_holds(session, fit):
         return fit.risk
-    return "it does not follow later changes"
+    if not fit.left_as:
+        return "an earlier release saved it, and values may have changed since"
+    return "a value or the horizon changed since the fit"
 
 
 def _of_census(plan: Plan, fit: Fit, summary: Summary | None, cure: Cure) -> FittedRisk:

@@ -1,4 +1,6 @@
 import json
+import re
+import tomllib
 
 import numpy as np
 import pytest
@@ -95,3 +97,42 @@ def test_bad_input_leaves_stdout_empty(folder):
     refusal = endling("fit census bears.csv --json", status=2)
     assert "line 5, column females: '7l'" in refusal.err
     assert not refusal.out
+
+
+def test_every_command_gives_a_census_s_years_and_the_range_that_its_fit_gave(folder):
+    (folder / "bears.csv").write_text(COUNTS)
+    line = "fit census bears.csv --until 25 --seed 1 --paths 300"
+    fit = report(f"{line} --save bears.toml")
+    higher = report(f"{line} --set threshold=30")["p_extinct"]
+    ends = {"label": "year", "unit": "years", "zero": 2010}
+    assert fit["calendar"] == ends | {"first": 2000, "last": 2010, "horizon": 2035}
+
+    ran = report("run bears.toml")
+    assert ran["fitted_risk"]["p_extinct"] == pytest.approx(fit["p_extinct"])
+    assert ran["fitted_risk"]["by_time"][-1] == pytest.approx(fit["p_extinct"])
+    assert ran["calendar"] == ends | {"until": 2035, "grid": [2010 + t for t in ran["grid"]]}
+    saved = tomllib.loads((folder / "bears.toml").read_text())["result"]
+    assert saved["fitted_risk"]["p_extinct"] == pytest.approx(fit["p_extinct"])
+    text = endling("run bears.toml").out
+    assert re.search(
+        r"extinct by 2035 .*\)  Monte Carlo error only\nrange over the doubt  \S", text
+    )
+
+    points = report("sweep bears.toml --vary threshold=20,30")["points"]
+    assert points[1]["fitted_risk"]["p_extinct"] == pytest.approx(higher)
+    assert "No range: mu changed" in endling("sweep bears.toml --vary mu=0,0.1").out
+    (exact,) = report("theory bears.toml --at 25 --set threshold=30")["fitted_risk"]
+    assert exact["p_extinct"] == pytest.approx(higher)
+
+
+def test_a_year_given_as_the_horizon_is_explained_and_a_session_needs_no_table_for_doubt(folder):
+    (folder / "bears.csv").write_text(COUNTS)
+    fit = report("fit census bears.csv --until 2050 --seed 1 --save bears.toml")
+    assert fit["warnings"][-1].endswith("To end in 2050, set until to 40.")
+    assert "set --at to 20." in endling("theory bears.toml --at 2030").err
+    (folder / "bears.csv").unlink()
+    again = report("fit bears.toml --doubt --until 40 --save forecast.toml")
+    assert again["parameters"]["mu"] == pytest.approx(fit["parameters"]["mu"])
+    assert (again["warnings"], again["calendar"]["horizon"]) == ([], 2050)
+    assert load_target("forecast.toml").session.model.doubt.sets == 1000
+    assert load_target("bears.toml").session.model.doubt is None

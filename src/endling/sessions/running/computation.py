@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable, Mapping
 from endling.engine.common.text import Table
 from endling.engine.ensemble.ensemble import advance
 from endling.errors import RunError
+from endling.sessions.analyses.fitted_figures import fitted_figures
 from endling.sessions.hardware.backends import Hardware, refusal
 from endling.sessions.running.backend_choice import BackendChoice
 from endling.sessions.running.fit_run import FitRun, checkpoint_name
@@ -18,6 +19,7 @@ from endling.sessions.running.sweep_run import SweepRun
 from endling.sessions.session import Session
 from endling.sessions.storage.checkpoint import SavedRun
 from endling.sessions.sweeps import MEASURES
+from endling.sessions.time_axis import horizon_cautions
 
 COSTLY_SECONDS = 10
 
@@ -53,6 +55,8 @@ class Computation:
         self.main = run_of(plan, self.hardware, self._cache, False, self._outdated, choice.asked)
         sweep, place = session.sweep, (self.hardware, self._cache, self._outdated, choice)
         self.sweep_run = SweepRun(session, sweep, *place) if sweep else None
+        for run in self.runs:
+            run.session = session
         self.sensitivity: SensitivityAnalysis | None = None
         self.close_fit()
         self.fit_run = None
@@ -240,7 +244,8 @@ class Computation:
 
     def cautions(self) -> list[str]:
         runs = [] if self.fit_run else self.wanted[:2]
-        return list(dict.fromkeys(text for run in runs for text in run.cautions))
+        own = dict.fromkeys(text for run in runs for text in run.cautions)
+        return [*own, *horizon_cautions(self.session)]
 
     def warnings(self) -> list[str]:
         """What the paths so far have shown."""
@@ -269,6 +274,7 @@ class Computation:
             own = self.main.result()
             table = own.headline | {"dt": own.plan.dt}
             table["step_error"] = own.step_figures
+            table |= fitted_figures(self.session, own.summary, curves=False)
         table["warnings"] = self.warnings() or None
         seconds = round(self.total_seconds, 3)
         table |= {"status": status, "progress": round(self.progress(), 4), "seconds": seconds}
@@ -276,5 +282,7 @@ class Computation:
             result = self.sweep_run.result(exact=False)
             keys = ("set", "finished", *MEASURES, "log10_p_extinct", "exponents", "losses")
             points = [{key: getattr(p, key) for key in keys} for p in result.points]
+            for entry, point in zip(points, result.points, strict=True):
+                entry["fitted_risk"] = point.fitted_risk and point.fitted_risk.figures()
             table |= {"V": result.V, "points": points}
         return table

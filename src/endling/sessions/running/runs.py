@@ -14,9 +14,11 @@ from endling.engine.planning import cautions
 from endling.engine.planning.plan import Plan
 from endling.engine.theory.answers import Exact
 from endling.sessions import theory
+from endling.sessions.analyses.fitted_figures import fitted_figures
 from endling.sessions.fingerprints import fingerprint
 from endling.sessions.hardware.backends import Hardware, backend_of
 from endling.sessions.running.results import Result
+from endling.sessions.session import Session
 from endling.sessions.storage import migrations
 from endling.sessions.storage.checkpoint import SavedRun
 from endling.sessions.sweeps import MEASURES
@@ -87,6 +89,7 @@ class Run:
     ) -> None:
         """Saved work keeps its back end, unless it has further to go and another is `asked` for."""
         self.plan, self.point, self._hardware = plan, point, hardware
+        self.session: Session | None = None  # that asked for it, whose fit its figures go by
         self.fingerprint = fingerprint(plan)
         self._saved = saved = cache.find(plan, point, self.fingerprint, outdated)
         self._checked: CheckedEnsemble | None = None
@@ -218,6 +221,7 @@ class Run:
             "exact": self.exact and {key: strict(getattr(self.exact, key)) for key in _EXACT},
             "warnings": [*self.cautions, *result.warnings],
         }
+        report |= fitted_figures(self.session, result.summary, self.plan)
         if self.exact and not (self.exact.mean_is_finite or self.plan.abilities.mean_field):
             report["log10_mean_time"] = None
         if self.exponents is not None:

@@ -8,6 +8,7 @@ from endling.engine.common.estimates import Estimate, strict
 from endling.engine.common.text import Table
 from endling.engine.theory.answers import Exact, Exponents
 from endling.sessions import theory
+from endling.sessions.analyses.fitted_figures import point_doubt
 from endling.sessions.fingerprints import fingerprint
 from endling.sessions.hardware.backends import Hardware
 from endling.sessions.running.backend_choice import BackendChoice
@@ -113,6 +114,7 @@ class SweepRun:
             coarse=bool(result.doubt),
             log10_p_extinct=summary.log10_p_extinct if summary.rare else None,
             losses=summary.losses.estimates() if summary.losses else None,
+            fitted_risk=point_doubt(run.session, summary, run.plan),
         )
         if point.finished:
             self._done[position] = point

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from endling.engine.planning.settings import default_settings
 from endling.errors import InputError
-from endling.sessions.analyses.fitting import read_fitting
+from endling.sessions.analyses.fitting import lacks_doubt, read_fitting, refitting
 from endling.sessions.analyses.forecast import as_fitted
 from endling.sessions.data.sheet import Sheet
 from endling.sessions.request import FitRequest, Request
@@ -31,6 +31,9 @@ def _as_saved(request: Request, asked: FitRequest) -> Opening:
     session = opening.session
     if not (session.fitting or session.fit):
         raise InputError("there is no table to fit. Give the path of a CSV file.")
+    if request.settings.get("doubt") and asked == FitRequest() and lacks_doubt(session):
+        again = refitting(session).changed(settings=request.settings)
+        return dataclasses.replace(opening, session=again, source=None, changed=False)
     more = not session.fitting and (opening.changed or opening.save)
     if more or asked != FitRequest():
         raise InputError(

@@ -17,6 +17,7 @@ from endling.sessions.running.backend_choice import BackendChoice
 from endling.sessions.running.computation import COSTLY_SECONDS, Computation
 from endling.sessions.running.runs import Outdated
 from endling.sessions.storage.store import Store
+from endling.sessions.time_axis import horizon_cautions
 from endling.sessions.workers import messages
 from endling.sessions.workers.autosave import Autosaver
 from endling.sessions.workers.messages import Current, Notice, Snapshot, Start, State
@@ -197,6 +198,7 @@ class Worker:
         self._samples.clear()
         self._changed_at, self._shown = time.monotonic(), None
         self.viewers.tell(Current(computation.session, self.revision))
+        self._warn_once(horizon_cautions(computation.session))
         if not self._only_fit:
             for text in fit.warnings * self.headless:  # the app has them beside the estimates
                 self._warn(text)

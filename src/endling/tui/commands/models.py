@@ -108,8 +108,11 @@ def theory(
     endling theory theta-logistic --set K=1000 --at 100
     endling theory islands --preset reversal
     """
+    from endling.sessions.analyses.fitted_figures import theory_figures
     from endling.sessions.request import Request
     from endling.sessions.theory import analyse_fully, read_groups
+    from endling.sessions.time_axis import time_axis, year_cautions
+    from endling.tui.formatting.doubt_text import beside_theory
     from endling.tui.formatting.theory_text import theory_lines
 
     request = Request.of(target, {**model, **run, **place})
@@ -118,10 +121,16 @@ def theory(
     for text in request.cautions(session):
         output.warn(text)
     times = at or ([] if json and not run["until"] else [session.settings.until])
+    for time in times:
+        for text in year_cautions(session.fit, time, "--at" if at else "until"):
+            output.warn(text)
     groups = read_groups(group or (), session.model)
     answers = analyse_fully(session, times, groups, request.placement, output.warn)
     if json:
-        output.say_json({"model": session.model.name, **answers.json()})
+        fitted = theory_figures(session, times)
+        output.say_json({"model": session.model.name, **answers.json(), **fitted})
     else:
         width = min(max(shutil.get_terminal_size().columns, 60), 100) - 1
-        output.say(session.model.name, "", *theory_lines(answers, width, session.model.size))
+        lines = theory_lines(answers, width, session.model.size, time_axis(session))
+        fitted_lines = beside_theory(session, times, in_app=False)
+        output.say(session.model.name, "", *fitted_lines, *[""] * bool(fitted_lines), *lines)

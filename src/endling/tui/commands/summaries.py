@@ -53,10 +53,9 @@ def run_lines(
     result: Result,
     exact: Exact | None,
     gaps: Mapping[str, Estimate | None] | None,
-    session: Session | None = None,
+    session: Session,
 ) -> list[str]:
     plan, summary, exact = result.plan, result.summary, exact or Exact()
-    session = session or Session(plan.model, plan.settings)
     axis, fitted = time_axis(session), fitted_risk(session, summary)
     if summary.rare:
         return _rare_lines(result, summary.rare, exact, axis, fitted)
@@ -75,10 +74,8 @@ def run_lines(
         median_time = lasting(wording.median_time(summary, until), axis)
         mean_time = marked(lasting(wording.mean_time(summary), axis), "log10_mean_time")
         mean_time = mean_time if exact.mean_is_finite or plan.abilities.mean_field else "infinite"
-        beside = exactly(exact.p_extinct, percent)
-        beside = beside or doubt_text.NARROW * bool(fitted and not plan.deterministic)
         rows += [
-            (wording.risk_label(until, axis), risk, beside),
+            (wording.risk_label(until, axis), risk, exactly(exact.p_extinct, percent)),
             *_range_rows(fitted),
             ("median time", median_time, exactly(exact.log10_median_time, duration)),
             ("mean time", mean_time, exactly(exact.log10_mean_time, duration)),
@@ -112,7 +109,7 @@ def run_lines(
         + f" ({outcomes})" * bool(outcomes),
         f"{wording.wait(result.seconds)} at {wording.rate(rate, plan.abilities.unit)}",
         "",
-        *aligned(rows),
+        *_marked_narrow(aligned(rows), fitted),
         "",
         *no_rule_lines(plan),
         *_loss_lines(result, axis, bool(fitted or session.fit)),
@@ -121,6 +118,12 @@ def run_lines(
         *exact.notes,
         *[f"{few} --rare estimates a risk too small for plain paths."] * bool(few),
     ]
+
+
+def _marked_narrow(lines: list[str], fitted: RiskDoubt | None) -> list[str]:
+    """The first has the risk. The mark keeps out of the columns, which it would widen."""
+    narrow = bool(fitted) and lines[0].endswith(")")
+    return [f"{lines[0]}  {doubt_text.NARROW}", *lines[1:]] if narrow else lines
 
 
 def _range_rows(fitted: RiskDoubt | None) -> list[tuple[str, str, str]]:
@@ -174,7 +177,7 @@ def _rare_lines(
         f"{result.status}: {rare.replicates:,} replicate{'s' * (rare.replicates != 1)}",
         f"{wording.wait(result.seconds)} at {wording.rate(rate, plan.abilities.unit)}",
         "",
-        *aligned(rows),
+        *_marked_narrow(aligned(rows), fitted if until < math.inf else None),
         "",
         *notes,
         *map(wording.gist, result.remarks),
@@ -184,7 +187,7 @@ def _rare_lines(
 
 def _forecast_lines(result: Result, axis: TimeAxis, fitted: RiskDoubt | None) -> list[str]:
     notes = [*doubt_text.notes(result.summary, result.plan, axis)]
-    notes += doubt_text.advice(fitted, result.plan, in_app=False)
+    notes += doubt_text.advice(fitted, result.plan)
     return [line for note in notes for line in textwrap.wrap(note, 79)]
 
 

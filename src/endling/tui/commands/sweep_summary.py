@@ -69,10 +69,10 @@ def sweep_lines(
     sweep: SweepResult,
     plans: Sequence[Plan],
     backends: Iterable[str],
-    session: Session | None = None,
+    session: Session,
 ) -> list[str]:
     plan, measures = plans[0], sweep.measures()
-    until, clock = plan.settings.until, time_axis(session) if session else TimeAxis()
+    until, clock = plan.settings.until, time_axis(session)
     ranges = [point.fitted_risk for point in sweep.points]
     columns: dict[str, list[str]] = {
         axis.name: [number(point.set[axis.name], 6) for point in sweep.points]

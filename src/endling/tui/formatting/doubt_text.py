@@ -84,15 +84,16 @@ def footnotes(column: Iterable[RiskDoubt | None], in_app: bool) -> list[str]:
     return list(dict.fromkeys(said))
 
 
-def advice(found: RiskDoubt | None, plan: Plan, in_app: bool) -> list[str]:
+def advice(found: RiskDoubt | None, plan: Plan) -> list[str]:
     """What a range that is no forecast's means, or else how to get one."""
     if found is None:
         return []
+    how = [cure(found, in_app=False)] * bool(found.cure)
     if plan.model.doubt:
-        return [cure(found, in_app)] * bool(found.cure)
+        return how
     if found.p_extinct:
         return ["The range spans 95% of the risks that the data allow."]
-    return [f"The doubt about the fitted values may be far wider. {cure(found, in_app)}".strip()]
+    return ["The doubt about the fitted values may be far wider.", *how]
 
 
 def beside_theory(session: Session, times: Sequence[float], in_app: bool) -> list[str]:
@@ -105,7 +106,7 @@ def beside_theory(session: Session, times: Sequence[float], in_app: bool) -> lis
             lines.append(f"From the fit, with its doubt: {risk_label(time, axis)}: {risk}.")
     for each in [each for _, each in found if not each.p_extinct][:1]:
         how = cure(each, in_app) or "A run gives the range." * bool(session.model.doubt)
-        lines.append(f"These figures leave out the doubt about the fitted values. {how}".strip())
+        lines += ["These figures leave out the doubt about the fitted values.", *[how] * bool(how)]
     return lines
 
 

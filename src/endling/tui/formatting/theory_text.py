@@ -1,12 +1,14 @@
 """A model's theory as lines of text, for the `theory` command and the Theory tab alike."""
 
+import functools
 import math
 import textwrap
 from collections.abc import Callable, Iterator
 
 from endling.engine.common.estimates import Estimate
 from endling.engine.theory.answers import Equilibrium, Exponent, Growth, Theory
-from endling.tui.formatting import growth_text, wording
+from endling.sessions.time_axis import TimeAxis
+from endling.tui.formatting import growth_text, time_text, wording
 
 GROWTH = "Growth when rare"
 HEADINGS = (
@@ -19,13 +21,16 @@ _GLUE = "\N{NO-BREAK SPACE}"  # keeps `X = 1` on one line while wrapping
 _MOST_SHOWN = 12  # variables and eigenvalues of one equilibrium
 _MOST_ROWS = 40  # of stages, and of elasticities
 _SHAPES = {1: "curve", 2: "surface"}
+_CLOCK = TimeAxis()
 
 Labelled = tuple[str, str]
 
 
-def theory_lines(theory: Theory, width: int = 76, size: str | None = None) -> list[str]:
+def theory_lines(
+    theory: Theory, width: int = 76, size: str | None = None, axis: TimeAxis = _CLOCK
+) -> list[str]:
     """Plain text with no markup. A heading starts at the margin, and all else is indented."""
-    parts = sections(theory, width, size=size).values()
+    parts = sections(theory, width, size=size, axis=axis).values()
     return [line for part in parts for line in ("", *part)][1:]
 
 
@@ -35,6 +40,7 @@ def sections(
     tables: bool = True,
     spell: Callable[[str], str] = str,
     size: str | None = None,
+    axis: TimeAxis = _CLOCK,
 ) -> dict[str, list[str]]:
     """By heading, each with its heading. Growth leads if there are stages, with its `tables`.
 
@@ -43,8 +49,8 @@ def sections(
     growth = theory.growth
     rates = _table([(spell(k), v) for k, v in growth_text.rates(growth)], width) if growth else []
     bodies = (
-        _with_V(list(_extinction(theory)), width, size),
-        _with_V(list(_diffusion(theory)), width, size),
+        _with_V(list(_extinction(theory, axis)), width, size),
+        _with_V(list(_diffusion(theory, axis)), width, size),
         _table([row for each in theory.equilibria or () for row in _equilibrium(each)], width),
         _table(list(_infection(theory)), width),
         [*rates, *(_growth_tables(growth, width) if growth and tables else ())],
@@ -126,14 +132,20 @@ def _known(label: str, value: float | None, show: Callable[[float], str]) -> lis
     return [] if value is None else [(label, show(value))]
 
 
-def _extinction(theory: Theory) -> Iterator[Labelled]:
-    yield from _known("mean time", theory.log10_mean_time, _time)
-    yield from _known("median time", theory.log10_median_time, _time)
+def _length(axis: TimeAxis, log10_time: float) -> str:
+    figure, gap, log = _time(log10_time).partition("  ")
+    return time_text.lasting(figure, axis) + gap + log
+
+
+def _extinction(theory: Theory, axis: TimeAxis) -> Iterator[Labelled]:
+    length = functools.partial(_length, axis)
+    yield from _known("mean time", theory.log10_mean_time, length)
+    yield from _known("median time", theory.log10_median_time, length)
     if theory.solved:
         logs = theory.log10_p_extinct or (None,) * len(theory.at)
         for time, chance, log in zip(theory.at, theory.p_extinct, logs, strict=True):
             tiny = log is not None and -math.inf < log < -300  # for a float
-            yield wording.risk_label(time), _time(log) if log and tiny else _chance(chance)
+            yield wording.risk_label(time, axis), _time(log) if log and tiny else _chance(chance)
     if theory.p_ever is not None and math.inf not in theory.at:
         yield wording.risk_label(math.inf), _chance(theory.p_ever)
     if theory.p_early is not None and theory.stable_level is not None:
@@ -151,11 +163,11 @@ def _extinction(theory: Theory) -> Iterator[Labelled]:
         yield "cutting off the rest", "no others can be reached" if cut.closed else change
 
 
-def _diffusion(theory: Theory) -> Iterator[Labelled]:
+def _diffusion(theory: Theory, axis: TimeAxis) -> Iterator[Labelled]:
     if not (diffusion := theory.diffusion):
         return
     if (log10_time := diffusion.log10_mean_time) is not None:
-        yield "mean time", _time(log10_time)
+        yield "mean time", _length(axis, log10_time)
         if theory.log10_mean_time is not None:
             yield "over the exact one", wording.duration(log10_time - theory.log10_mean_time)
     yield from _known("V", diffusion.V, _number)

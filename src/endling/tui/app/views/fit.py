@@ -24,7 +24,7 @@ def _risk_lines(state: SessionState, fit: Fit, width: int) -> Picture:
     if not fit.risk:
         return []
     lines = paragraph(f"! Out of date: {now}. {fit_text.risk(fit.risk, fit)}.", width, "warning")
-    return lines + paragraph("The log has the present risk. D fits again.", width, "dim")
+    return lines + paragraph("The log has the present risk.", width, "dim")
 
 
 def _figures(state: SessionState, fit: Fit, width: int) -> Picture:

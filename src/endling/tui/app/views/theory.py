@@ -7,17 +7,19 @@ from endling.engine.common.text import printable
 from endling.engine.theory.answers import Theory
 from endling.errors import InputError
 from endling.sessions.theory import read_groups
+from endling.sessions.time_axis import time_axis
 from endling.tui.app.client.state import MASTER_EQUATION, THEORY, Need
 from endling.tui.app.terminal.ascii import spelled_out
 from endling.tui.app.views.view import View
 from endling.tui.app.widgets.dialogs import Dialog
 from endling.tui.app.widgets.forms import Form, FormLine
 from endling.tui.app.widgets.pictures import Hint
+from endling.tui.formatting.doubt_text import beside_theory
 from endling.tui.formatting.theory_text import GROWTH, HEADINGS, sections, theory_lines
 from endling.tui.plots.extinction import qsd_picture
 from endling.tui.plots.growth import growth_bars
 from endling.tui.plots.joint_law import joint_picture
-from endling.tui.plots.picture import Frame, Line, Picture, notice, side_by_side
+from endling.tui.plots.picture import Frame, Line, Picture, notice, paragraph, side_by_side
 
 _TEXT_WIDTH = 64
 
@@ -84,10 +86,18 @@ class TheoryView(View):
         def inked(text: list[str]) -> Picture:
             return [[(printable(spell(line)), "key" * (line in HEADINGS))] for line in text]
 
-        blocks = [inked(first)] * bool(first)
+        session = self.state.session
+        said = " ".join(beside_theory(session, [session.settings.until], in_app=True))
+        blocks = [paragraph(said, width, "warning")] if said else []
+        blocks += [inked(first)] * bool(first)
         above: list[Picture] = []
         parts = sections(
-            theory, width, tables=False, spell=spell, size=self.state.session.model.size
+            theory,
+            width,
+            tables=False,
+            spell=spell,
+            size=session.model.size,
+            axis=time_axis(session),
         )
         for place, (heading, text) in enumerate(parts.items()):
             blocks.append(inked(text))
