@@ -10,7 +10,7 @@ import numpy as np
 from endling.engine.common.text import printable
 from endling.engine.ensemble.death_times import death_times, spans_decades
 from endling.engine.ensemble.summary import Summary
-from endling.engine.ensemble.thresholds import NO_SIZES, why_no_curve
+from endling.engine.ensemble.thresholds import NO_SIZES, bearing, why_no_curve
 from endling.sessions.fitted_risk import FittedRisk, fitted_risk
 from endling.sessions.time_axis import time_axis
 from endling.tui.app.client.state import SENSITIVITY, Need
@@ -138,7 +138,7 @@ class RiskView(View):
 
         def sizes(room: Frame) -> Picture:
             if summary.final_sizes:
-                return sizes_picture(summary.final_sizes, wording.population(session.model), room)
+                return sizes_picture(summary.final_sizes, bearing(session.model).quantity, room)
             why = "some paths exploded" if summary.exploded else "the ladder draws only times"
             return paragraph(f"There are no final sizes, because {why}.", room.width, "dim")
 
@@ -202,7 +202,10 @@ class RiskView(View):
         if minimum := summary.expected_minimum:
             lines.append([("expected minimum  ", "dim"), (wording.estimate(minimum), "")])
         notes = [*curve.notes(plan)] if curve else [why_no_curve(plan) or NO_SIZES]
-        notes += [*doubt_text.notes(summary, plan), doubt_text.cure(fitted, True) if fitted else ""]
+        notes += [
+            *doubt_text.notes(summary, plan, time),
+            doubt_text.cure(fitted, True) if fitted else "",
+        ]
         wide = min(max(*map(length, lines), 50), width)
         return lines + paragraph(
             " ".join(filter(None, notes)).replace("Use --paths", "Set paths to"), wide, "dim"

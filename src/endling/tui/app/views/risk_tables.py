@@ -1,6 +1,5 @@
 """The Risk tab's figures: by time, and by threshold."""
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -17,7 +16,7 @@ from endling.tui.plots.scales import round_step
 
 
 def by_when(time: float, axis: TimeAxis) -> str:
-    return "ever" if time == math.inf else f"by {axis.text(time)}"
+    return wording.risk_label(time, axis).replace("extinct", "").strip()
 
 
 def event(curve: ThresholdRisk, until: float, axis: TimeAxis) -> str:
