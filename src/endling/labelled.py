@@ -17,8 +17,7 @@ from endling.sessions.fitted_risk import fitted_risk
 from endling.sessions.running.results import Result
 from endling.sessions.running.runs import Run
 from endling.sessions.running.sweep_run import SweepRun
-from endling.sessions.session import Session
-from endling.sessions.time_axis import time_axis
+from endling.sessions.time_axis import TimeAxis, axis_of, time_axis
 
 
 def _library(name: str) -> Any:
@@ -26,6 +25,13 @@ def _library(name: str) -> Any:
         return importlib.import_module(name)
     except ImportError:
         raise InputError(f"this needs {name}. Install it with: pip install {name}") from None
+
+
+def _calendar(axis: TimeAxis, times: Floats, *taken: str) -> dict[str, Any]:
+    """A second coordinate along `time`, where the data have times of their own."""
+    if not axis.own:
+        return {}
+    return {_apart(axis.label, list(taken)): ("time", list(map(axis.cell, times.tolist())))}
 
 
 def _apart(label: str, taken: list[str]) -> str:
@@ -45,7 +51,7 @@ class RunResult:
     - `risk`, `risk_low` and `risk_high`: the same, for having died out by then.
     - `risk_by_threshold`: [its](risk.md) `levels` and `risks`, or None; and `threshold_notes`.
     - `fitted_risk`: after a fit, the range over the doubt as `p_extinct`, `by_time` and
-      `by_threshold`, or else `why_not`. `calendar` is `grid` in the data's own years or dates.
+      `by_threshold`, or else `why_not`. `calendar.cell(t)` is a time as the data's year or date.
     - `mean`, `sd`, `band` (5%, 50% and 95%) and `samples` (a few paths): the same, by name.
     - `losses`: [each loss's](losses.md) `p_lost` and `log10_median_time`; and `loss_notes` on them.
 
@@ -53,10 +59,8 @@ class RunResult:
     ((101,), (3, 101))
     """
 
-    def __init__(
-        self, run: Run, warnings: Sequence[str] | None = None, session: Session | None = None
-    ) -> None:
-        self._run, self._result, self._session = run, run.result(), session
+    def __init__(self, run: Run, warnings: Sequence[str] | None = None) -> None:
+        self._run, self._result = run, run.result()
         summary, plan = self._result.summary, run.plan
         self.model, self.method, self.seed = plan.model.name, plan.method, plan.settings.seed
         self.status, self.paths, self.events = self._result.status, summary.paths, summary.events
@@ -80,8 +84,8 @@ class RunResult:
         self.risk, self.risk_low, self.risk_high = summary.risks.T
         self.risk_by_threshold = summary.by_threshold
         self.threshold_notes = self._result.threshold_notes
-        self.fitted_risk = session and fitted_risk(session, summary)
-        self.calendar = list(map(time_axis(session).cell if session else float, self.grid))
+        self.fitted_risk = run.session and fitted_risk(run.session, summary, plan)
+        self.calendar = time_axis(run.session) if run.session else TimeAxis()
         self.mean = dict(zip(summary.outputs, summary.mean, strict=True))
         self.sd = dict(zip(summary.outputs, summary.sd, strict=True))
         self.band = dict(zip(summary.outputs, summary.band.swapaxes(0, 1), strict=True))
@@ -151,8 +155,8 @@ class RunResult:
         """
         tables: dict[str, Callable[[Result], tidy.Columns]] = {
             "paths": tidy.paths_table,
-            "summary": lambda result: tidy.grid_table(result, self._session),
-            "thresholds": lambda result: tidy.threshold_table(result, self._session),
+            "summary": lambda result: tidy.grid_table(result, self._run.session),
+            "thresholds": lambda result: tidy.threshold_table(result, self._run.session),
             "losses": loss_tables.losses_table,
             "loss_times": loss_tables.loss_times_table,
         }
@@ -171,9 +175,9 @@ class RunResult:
         summary = self._result.summary
         if summary.rare:
             risks = {"log10_risk": (("time", "bound"), summary.rare.log10_risks)}
-            return _library("xarray").Dataset(
-                risks, {"time": self.grid, "bound": list(tidy.BOUNDS)}
-            )
+            along = {"time": self.grid, "bound": list(tidy.BOUNDS)}
+            own = _calendar(self.calendar, self.grid, *risks, *along)
+            return _library("xarray").Dataset(risks, along | own)
         variables = {
             "survival": (("time", "bound"), summary.survival),
             "means": (("name", "time"), summary.mean),
@@ -199,12 +203,16 @@ class RunResult:
                 "log10_median_loss_time": (("loss", "bound"), losses.log10_median_time),
                 "loss_time": (("loss", "path"), np.array(list(self.loss_times.values()))),
             }
+        coordinates |= _calendar(self.calendar, self.grid, *variables, *coordinates)
         about = {key: getattr(self, key) for key in ("model", "method", "seed", "status")}
         return _library("xarray").Dataset(variables, coordinates, about)
 
     def __repr__(self) -> str:
         keys = ("model", "method", "seed", "status", "paths", "p_extinct", "log10_mean_time")
-        return f"RunResult({', '.join(f'{key}={getattr(self, key)!r}' for key in keys)})"
+        figures = [f"{key}={getattr(self, key)!r}" for key in keys]
+        if fitted := self.fitted_risk:
+            figures.append(f"fitted_risk={fitted.p_extinct or fitted.why_not!r}")
+        return f"RunResult({', '.join(figures)})"
 
 
 class SweepResults:
@@ -265,6 +273,14 @@ class FitResult(Fit):
     >>> loss = fitted.json()["loss"]
     """
 
+    @property
+    def calendar(self) -> TimeAxis:
+        """The data's own years or dates.
+
+        >>> last = fitted.calendar.cell(fitted.observations.times[-1])
+        """
+        return axis_of(self)
+
     def to_pandas(self) -> Any:
         """A DataFrame with a row for each estimate, observation, and point of a curve or band.
 
@@ -296,6 +312,7 @@ class FitResult(Fit):
         if self.bands:
             variables["band"] = ("filtered", "share", "time"), np.array([*self.bands.values()])
             coordinates |= {"filtered": list(self.bands), "share": list(BAND)}
+        coordinates |= _calendar(self.calendar, self.curve_times, *variables, *coordinates)
         if self.log_likelihood and self.aic is not None:
             about |= {"log_likelihood": self.log_likelihood.value, "aic": self.aic}
         return _library("xarray").Dataset(variables, coordinates, about)

@@ -96,7 +96,7 @@ def grid_table(result: Result, session: Session | None = None) -> Columns:
     The session adds what comes of its fit: the range over the doubt, and the data's own times.
     """
     summary = result.summary
-    fitted = session and fitted_risk(session, summary)
+    fitted = session and fitted_risk(session, summary, result.plan)
     rows = _rare_rows(summary, summary.rare) if summary.rare else _grid_rows(result)
     if fitted and (ranges := fitted.by_time) is not None:
         pairs = zip(summary.grid.tolist(), ranges.tolist(), strict=True)
@@ -140,7 +140,8 @@ def threshold_table(result: Result, session: Session | None = None) -> Columns:
     """A row a level, with the rule whose risk it gives. A fit adds its range over the doubt."""
     if (curve := result.summary.by_threshold) is None:
         raise InputError(f"{_NO_THRESHOLDS} {result.threshold_notes[0]}")
-    levels, fitted = curve.levels.tolist(), session and fitted_risk(session, result.summary)
+    levels = curve.levels.tolist()
+    fitted = session and fitted_risk(session, result.summary, result.plan)
     table: Columns = {
         "level": levels,
         "rule": [

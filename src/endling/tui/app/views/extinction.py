@@ -168,13 +168,13 @@ class RiskView(View):
                 notes.append([(f"unknown {side} {wording.number(level, 6)}", "dim")])
         elif session.model.extinct:
             notes.append([("no curve by threshold: see below", "dim")])
-        if fitted and (fitted.why_not or fitted.caveat):
-            words = f"{doubt_text.LABEL} {doubt_text.at_the_horizon(fitted)}"
+        if fitted and (fitted.caveat or fitted.by_time is None):
+            words = f"{doubt_text.LABEL}: {doubt_text.at_the_horizon(fitted)}"
             notes += paragraph(words, frame.width, "warning")
-        elif (session.fit or session.model.doubt) and not (
-            fitted and fitted.by_threshold is not None
-        ):
-            notes += [[(f"no {doubt_text.LABEL} by threshold", "warning")]] * bool(curve)
+        elif curve and fitted and fitted.by_threshold is None:
+            notes.append([(f"no {doubt_text.LABEL} by threshold", "warning")])
+        elif (session.fit or session.model.doubt) and not session.model.extinct:
+            notes.append([(f"a {doubt_text.LABEL} needs an extinct rule", "warning")])
         return risk_picture(charts, frame, notes, log=self.log)
 
     def _figures(
