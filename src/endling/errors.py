@@ -1,6 +1,7 @@
 """The two ways a request can fail, and the wording that their messages share."""
 
 import difflib
+import unicodedata
 from collections.abc import Iterable
 
 
@@ -32,7 +33,8 @@ def suggest(word: str, known: Iterable[str]) -> str:
     """A sentence that offers the nearest known word, or else lists them."""
     words = list(known)
     folded = {w.casefold(): w for w in reversed(words)}
-    near = difflib.get_close_matches(word[:100].casefold(), folded, n=1, cutoff=0.6)
+    typed = unicodedata.normalize("NFKC", word[:100]).casefold()
+    near = difflib.get_close_matches(typed, folded, n=1, cutoff=0.6)
     if near:
         return f"Did you mean '{folded[near[0]]}'?"
     if not words:

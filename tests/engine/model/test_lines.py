@@ -154,7 +154,7 @@ def test_a_fault_in_a_preset_gives_its_line_and_one_that_was_typed_gives_none(tm
         ("99]", "99,5]", 4, "Decimals take a point"),
         ("r * N", "0,5 * N", 8, "write 0.5."),
         ("r * N", "exp(0,5) * N", 8, "write 0.5."),
-        ("r = 0.5", "r\u00a0= 0.5", 3, "no-break space (U+00A0). Replace it with a plain space"),
+        ("r = 0.5", "r\u00a0= 0.5", 3, "no-break space (U+00A0). Replace each with a plain space"),
         ("r * N", "r *\u200b N", 8, "invisible zero width space"),
         ('name = "colony"', 'Here it is:\n```toml\nname = "colony"', 1, "Markdown fence"),
         ('"r * N"', "“r * N”", 8, "straight quotes"),
@@ -166,6 +166,12 @@ def test_a_fault_in_a_preset_gives_its_line_and_one_that_was_typed_gives_none(tm
         ("N = 1 }", "N: 1 }", 9, "Write = between"),
         ("N = 1 }", "N = 1", 9, "must close with }"),
         ("N = 10", "N[1] = 10", 6, "brackets needs quotes"),
+        ('"r * N"', "'r * N", 8, "Close the quotes"),
+        ("r * N", "rN", 8, "write r * N."),
+        ("r * N", "r(N)", 8, "write r * (...)"),
+        ("99]", "Inf]", 4, "Write inf"),
+        ("50, ", "50 ", 4, "Put a comma between"),
+        ("{ N = 1 }", "1", 9, "such as { N = 1 }"),
         ("0.5", ".5", 3, "a digit on each side"),
         ("0.5", "5%", 3, "as a share"),
         ("r = 0.5", "r = 0.5\nr = 1", 4, "given twice"),
@@ -200,3 +206,8 @@ def test_a_decimal_comma_that_is_typed_as_an_option_gets_the_hint():
 def test_a_decimal_comma_that_min_or_max_would_swallow_is_a_warning(rate, count):
     plan = make_plan(model_from_text(COLONY.replace("r * N", rate)), Settings())
     assert sum("write 0.5" in each for each in plan.cautions) == count
+
+
+def test_a_change_that_is_written_as_the_new_value_is_a_warning():
+    plan = make_plan(model_from_text(COLONY.replace("N = 1 }", 'N = "N - 1" }')), Settings())
+    assert any("this doubles it. For a step of 1, write N = -1." in k for k in plan.cautions)

@@ -7,7 +7,7 @@ import unicodedata
 from pathlib import Path
 from typing import Any
 
-from endling.engine.common.toml_places import STRING, syntax_hint
+from endling.engine.common.toml_places import STRING, syntax_hint, unclosed_line
 from endling.errors import InputError, LineError
 
 Table = dict[str, Any]
@@ -84,7 +84,8 @@ def parse_toml(text: str, origin: str) -> Table:
         found = re.search(r"line (\d+), column (\d+)\)$", str(error))
         last = text.rstrip().split("\n")
         line, column = map(int, found.groups()) if found else (len(last), len(last[-1]))
-        problem = str(error).replace("at end of document", f"at the end, line {line}")
+        line = line if found else unclosed_line(text) or line
+        problem = str(error).replace("at end of document", f"from line {line} to the end")
         hint = syntax_hint(text, str(error), line, column)
         raise LineError(f"{origin}: is not valid TOML: {problem}. {hint}", line) from None
 

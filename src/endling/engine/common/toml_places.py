@@ -22,20 +22,34 @@ _HINTS = {  # for a line without its comment, and with each string emptied
         'A name with brackets needs quotes, as in "N[i]" = 1 or [events."birth[i]"].'
     ),
     r"^\s*(\[[^]]*|[^=]*)\w +\w[^=]*[]=]": "A name cannot hold a space. Join its words with _.",
-    r"^\s*\w+\s*(:|<-)|[{,]\s*\w+\s*:": "Write = between a name and its value.",
+    r"^\s*\w+\s*(:|<-|==)|[{,]\s*\w+\s*:": "Write = between a name and its value.",
     r"^[^=\[\]{},]*$": "Write name = value, or start a comment with #.",
     r"=\s*$": "The value is missing. Write it after the =, on the same line.",
     r"[=,\[]\s*[-+]?(\.\d|\d+\.(?![\d]))": "A decimal point needs a digit on each side, as in 0.5.",
     r"=\s*[-+]?[\d.]+\s*%\s*($|[,}])": "Write a percentage as a share, such as 0.05 for 5%.",
     r"=\s*[-+]?0\d": "A number cannot start with 0, unless a point follows.",
     r"=\s*(True|False|TRUE|FALSE)\b": "Write true or false in small letters.",
+    r"\bInf|\bINF|∞|\binfinity": "Write inf, in small letters.",
+    r"\brange\s*=\s*\(": "A range takes square brackets, as in [0, 5].",
+    r"{\s*\w+\s*[-+]": "A change is a name and an amount, as in { N = 1 } or { N = -1 }.",
+    r"{.*[\d\"\]]\s+\w+\s*=": "Put a comma between the entries.",
+    r"=\s*[\d.]+\s+[^\W\d]+\s*($|[,}])": "A number takes no unit. Put that in a comment, after #.",
     r";\s*$": "Delete the semicolon.",
     r",\s*}|^[^\[{]*,\s*$": "Delete the last comma.",
     r"{[^}]*$": "A table in braces must close with } on the same line.",
-    r"[=,\[]\s*(?!(inf|nan|true|false)\b)[-+]?[^\W\d]|\d\s*[*/^(]|\d\s+[-+]|=\s*\(": (
+    r"[=,\[]\s*(?!(inf|nan|true|false)\b)[-+]?[^\W\d]|\d\s*[*/^(]|\d\s+[-+]|=\s*[(`]": (
         'An expression or a text needs straight quotes, as in rate = "b * N".'
     ),
 }
+
+
+def unclosed_line(text: str) -> int | None:
+    """Where a string starts that is never closed. The parser may only notice at the end."""
+    for token in _TOKEN.finditer(text):
+        quote = token[0][:3] if token[0][:3] in ('"""', "'''") else token[0][0]
+        if quote[0] in "'\"" and not token[0].removeprefix(quote).endswith(quote):
+            return text.count("\n", 0, token.start()) + 1
+    return None
 
 
 def syntax_hint(text: str, problem: str, line: int, column: int) -> str:

@@ -39,10 +39,12 @@ def character_hint(character: str) -> str:
     """For one that cannot be seen, or that looks like another."""
     if character.isascii():
         return ""
+    if unicodedata.east_asian_width(character) == "F" and not character.isspace():
+        return f"Type {unicodedata.normalize('NFKC', character)} in place of the wide {character}."
     name = unicodedata.name(character, "character").lower()
     match unicodedata.category(character):
         case "Zs" | "Zl" | "Zp":
-            return f"That is a {name} (U+{ord(character):04X}). Replace it with a plain space."
+            return f"That is a {name} (U+{ord(character):04X}). Replace each with a plain space."
         case "Cf":
             return f"That is an invisible {name} (U+{ord(character):04X}). Delete it."
     return next((hint for alike, hint in _LOOKALIKES.items() if character in alike), "")

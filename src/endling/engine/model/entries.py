@@ -44,7 +44,10 @@ class Entry:
         if self.value is None:
             return {}
         if not isinstance(self.value, dict):
-            raise self.error(f"must be a table. Write [{self.key}] above its entries.")
+            if self.key.endswith((".change", ".set")):
+                raise self.error("must be a table of names and amounts, such as { N = 1 }.")
+            single = ", in single brackets," * isinstance(self.value, list)
+            raise self.error(f"must be a table. Write [{self.key}]{single} above its entries.")
         if allowed is not None:
             known = list(allowed)
             for key in self.value:

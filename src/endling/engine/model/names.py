@@ -126,8 +126,7 @@ class Names:
                     raise at.error(
                         f"the index '{label}' has no value here. Use sum({label}, ...).", label
                     )
-                odd = next(filter(None, map(character_hint, label)), "")
-                hint = odd or suggest(label, [*self.places, *also])
+                hint = _name_hint(label, [*self.places, *also])
                 raise at.error(f"unknown name '{label}'. {hint}", label)
         if not draws and has_draw(expr):
             raise at.error(
@@ -289,6 +288,15 @@ class Names:
         if any(has_draw(each.expr) for each in self.arrays.values()):
             drawn.add(arrays.SEED)
         return drawn, timed & {*self.parameters, *self.arrays}
+
+
+def _name_hint(label: str, known: list[str]) -> str:
+    if label == "e":
+        return "For a power of e write exp(...)."
+    for k in range(1, len(label)):
+        if label[:k] in known and label[k:] in known and len(label) < 4:
+            return f"To multiply, write {label[:k]} * {label[k:]}."
+    return next(filter(None, map(character_hint, label)), "") or suggest(label, known)
 
 
 def check_name(label: str, at: Entry) -> None:

@@ -21,14 +21,18 @@ KEYWORDS = ("and", "or", "not")
 _NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
 _TOKEN = re.compile(rf"{_NUMBER}|{NAME}|\*\*|[<>=!]=|\S")
 _HINTS = {
-    "=": "Compare with ==.",
+    "=": "Compare with ==, <= or >=.",
+    "[": "Group with round brackets.",
+    "{": "Group with round brackets.",
+    "if": "Write if(condition, then, otherwise).",
     "&": "Write 'and'.",
     "|": "Write 'or'.",
     "!": "Write 'not'.",
-    "%": "For a remainder write a - b * floor(a / b).",
+    "%": "Write 5% as 0.05. For a remainder write a - b * floor(a / b).",
     "`": "Delete the ` marks, which are Markdown.",
     "#": "A comment goes after the closing quotes.",
 }
+_OTHER_NAMES = {"ln": "log", "ifelse": "if", "where": "if", "rnorm": "normal", "runif": "uniform"}
 
 
 class ParseError(InputError):
@@ -167,7 +171,9 @@ class _Parser:
         start = self.tokens[self.position - 2][1]
         known = FUNCTIONS | DRAWS | {SPLIT: ("n", "p1", "..."), NEW: ("name",)}
         if function not in known:
-            hint = "Did you mean 'log'?" if function == "ln" else suggest(function, known)
+            hint = suggest(_OTHER_NAMES.get(function, function), known)
+            if len(function) < 3 and function not in _OTHER_NAMES:
+                hint = f"To multiply, write {function} * (...). A variable takes no (t)."
             raise ParseError(f"there is no function '{function[:40]}'. {hint}", start)
         wanted = known[function]
         args = self.arguments(")")

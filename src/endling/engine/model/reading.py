@@ -44,7 +44,8 @@ PRESET_TABLES = ("run", "flows", "inference")  # whose entries a preset may repl
 def read_model(table: Table, origin: str) -> Model:
     """Check everything that can be checked without running. `origin` names the file in errors."""
     root = Entry(table, origin)
-    root.table(MODEL_KEYS)
+    if not root.table(MODEL_KEYS):
+        raise root.get("variables").error("is missing, as is all else. Start with: endling new")
     root = doubt.declared(years.written_out(root))
     root.get("run").table()
     if root.get("spell_out", False).flag():
@@ -93,7 +94,7 @@ def _read(table: Table, root: Entry, spell_out: bool) -> Model:
     extinct = _test(names, root.get("extinct"), {}) if has_rule else None
     counts = frozenset(names.variables.keys() - continuous - names.real if has_events else ())
     model = Model(
-        name=root.get("name", PurePath(origin).stem).text(),
+        name=root.get("name", "").text() or PurePath(origin).stem,
         about=root.get("about", "").text(),
         origin=origin,
         table=table,
@@ -209,11 +210,11 @@ def _variables(names: Names, entry: Entry, bound: Binding) -> tuple[str, ...]:
 
 
 def _test(names: Names, entry: Entry, binding: Binding) -> Expr:
-    expr = shown = names.expression(entry, binding)
+    expr = shown = names.expression(entry, binding) if isinstance(entry.value, str) else number(0)
     while shown.op == "name" and shown.label in names.defines:
         shown = names.formulas[shown.label]
     if shown.op not in (*LOGICAL, "if"):
-        raise entry.error('must be true or false. Write a comparison, such as "N <= 0".')
+        raise entry.error('must be a test. Write a comparison, such as "N <= 0".')
     return expr
 
 

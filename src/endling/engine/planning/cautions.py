@@ -1,22 +1,17 @@
 """What a run does that its user may not expect, as sentences."""
 
-import re
 from collections.abc import Iterator
 
 import numpy as np
 
 from endling.engine.common.numbers import Floats
-from endling.engine.common.typing_slips import number_hint
 from endling.engine.dynamics import expectation
 from endling.engine.dynamics.motion import firing_rate
 from endling.engine.methods.table import Method
 from endling.engine.model import extinct_rule
 from endling.engine.model.definition import Model
-from endling.engine.model.entries import Entry
 from endling.engine.model.expression import Expr, show
 from endling.engine.model.floors import held_at_zero, never_true
-
-_INNERMOST = re.compile(r"(?<!\w)(\w*)[(\[]([^][()]*)[])]")
 
 
 def named(draw: Expr) -> str:
@@ -25,22 +20,7 @@ def named(draw: Expr) -> str:
     return text if len(text) <= 40 else f"{draw.op}(...)"
 
 
-def _split_numbers(entry: Entry) -> Iterator[str]:
-    """min and max take any number of values, so they alone can swallow a decimal comma."""
-    if isinstance(entry.value, dict):
-        for key, inner in entry.items():
-            yield from _split_numbers(inner) if key not in ("about", "presets", "packed") else ()
-    text, found = entry.value, 1
-    while found and isinstance(text, str) and ("min" in text or "max" in text):
-        for function, inside in _INNERMOST.findall(text):
-            mixed = ", " in inside and function in ("min", "max")
-            if hint := number_hint(inside) * mixed:
-                yield f"{entry.key}: {function} takes a comma as parting two values. {hint}"
-        text, found = _INNERMOST.subn("x", text)
-
-
 def before(model: Model, method: Method) -> Iterator[str]:
-    yield from _split_numbers(Entry(model.table, ""))
     if model.step:
         return
     if method.clips(model) and (held := held_at_zero(model)):

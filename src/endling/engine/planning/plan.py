@@ -15,8 +15,9 @@ from endling.engine.methods.table import METHODS, Kernel, Method, Trait, faithfu
 from endling.engine.model import doubt, extinct_rule, skeleton
 from endling.engine.model.definition import REMAINING, Model
 from endling.engine.model.distributions import is_whole
+from endling.engine.model.entries import Entry
 from endling.engine.model.reading import read_model
-from endling.engine.planning import cautions, horizon, missing_rule, rare
+from endling.engine.planning import cautions, horizon, misreadings, missing_rule, rare
 from endling.engine.planning.settings import Settings
 from endling.errors import InputError, RunError
 
@@ -139,7 +140,8 @@ class Plan:
     @cached_property
     def cautions(self) -> tuple[str, ...]:
         """What the run does that the user may not expect, as far as is known before it starts."""
-        found = list(cautions.before(self.model, self.abilities))
+        found = list(misreadings.cautions(Entry(self.model.table, self.model.origin)))
+        found += cautions.before(self.model, self.abilities)
         found += filter(None, [missing_rule.warning(self.model, self.abilities)])
         if self.abilities.counts_each_event and not self.settings.rare:
             found += filter(None, [horizon.why_too_long(self.model, self.settings)])
