@@ -61,6 +61,11 @@ class Ensemble:
             return self._held.finished and not self.jobs
         return self.tally.issued == self.tally.paths and not self.jobs and not self._waiting.size
 
+    @property
+    def runaway(self) -> str | None:
+        """A warning, if the population grows without bound."""
+        return self._stalls.growth.warning
+
     def summary(self) -> Summary:
         return summarise(self.tally)
 
@@ -116,7 +121,8 @@ class Ensemble:
         if total == sum(out) or sum(-(-count // runner.width) for count in out) >= tiles:
             return False
         summing, size = self._summing, -(-tiles // self.backend.slots) * runner.width
-        size = min(runner.max_lanes, max(size, tally.cohort) if summing else size)
+        whole = summing and runner.max_lanes >= tally.cohort
+        size = min(runner.max_lanes, max(size, tally.cohort) if whole else size)
         fresh = min(max(size - waiting * (not self._is_closing(runner)), 0), tally.room())
         # A cohort that is split between two jobs cannot be summed by either.
         if summing and (split := (tally.issued + fresh) % tally.cohort) < fresh < tally.room():

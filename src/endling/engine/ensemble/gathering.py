@@ -93,9 +93,13 @@ class Gathering:
         statuses = self._lanes[Row.STATUS].reshape(-1, self._size)[self._slot[cohorts]]
         return list(cohorts[(statuses >= Status.EXTINCT).all(axis=1)].tolist())
 
+    @property
+    def lanes(self) -> Floats:
+        return self._lanes[:, : self._used * self._size]
+
     def work_done(self) -> tuple[float, float]:
         """The events, and the paths, with one in flight counted by how far it has got."""
-        lanes = self._lanes[:, : self._used * self._size]
+        lanes = self.lanes
         partly = lanes[Row.CURSOR, lanes[Row.STATUS] == Status.RUNNING].sum() / (self._points + 1)
         finished = np.count_nonzero(lanes[Row.STATUS] >= Status.EXTINCT)
         return float(lanes[Row.EVENTS].sum()), float(finished + partly)

@@ -88,8 +88,8 @@ def summarise_losses(tally: Tally, counted: int) -> Losses | None:
 def _counts(tally: Tally, record: LossRecord, counted: int) -> Floats:
     parts = []
     for cohort in (-1, *range(tally.frontier, -(-counted // tally.cohort))):
-        if (part := record.counts(cohort)) is None:  # a short last one is never closed
-            lanes = tally.gathered(cohort)[0]
+        if (part := record.counts(cohort)) is None:  # a short last one, or part of the first
+            lanes = tally.gathered(cohort)[0][:, : counted - cohort * tally.cohort]
             part = counts_of(lanes[Row.STATUS], lanes[loss_rows(tally.plan)])
         parts.append(part)
     total: Floats = np.sum(parts, axis=0)

@@ -16,6 +16,7 @@ from endling.engine.dynamics import switches, timescale
 from endling.engine.dynamics.expectation import at_means
 from endling.engine.dynamics.motion import where
 from endling.engine.ensemble.faults import state_of
+from endling.engine.ensemble.runaway import RunawayDetector, sign_hint
 from endling.engine.kernel.lanes import Row, Status
 from endling.engine.model.calculus import derivative, times
 from endling.engine.model.definition import Model
@@ -32,21 +33,24 @@ _MOST_STEPS = 1e10  # of a flow, which are far dearer than events
 class StallDetector:
     def __init__(self, plan: Plan) -> None:
         self.plan = plan
-        self._path: float | None = None
+        self.growth = RunawayDetector(plan)
+        self._path = math.inf  # the one that is followed
         self._seen: list[tuple[float, float]] = []  # its steps and its time at each look
 
     def see(self, lanes: Floats) -> str | None:
         """Raises RunError if the clock has stopped. Says why, if it only goes far too slowly."""
         running = lanes[Row.STATUS] == Status.RUNNING
-        if self._path is None and running.any() and not self.plan.logarithmic:
-            self._path, self._seen = lanes[Row.PATH, (running * lanes[Row.STEP]).argmax()], []
+        oldest = lanes[Row.PATH, running].min(initial=math.inf)  # which is never kept waiting
+        if oldest < self._path and not self.plan.logarithmic:
+            self._path, self._seen = oldest, []
         for column in np.flatnonzero(lanes[Row.PATH] == self._path):
             lane = lanes[:, column]
             if not running[column]:
-                self._path = None
+                self._path = math.inf
             elif lane[Row.STEP] >= (2 * self._seen[-1][0] if self._seen else _FIRST_LOOK):
                 # It is noted only afterwards, so that a fault is met again if the job is.
                 seen = [*self._seen[-3:], (float(lane[Row.STEP]), float(lane[Row.TIME]))]
+                self.growth.see(state_of(self.plan.integrated, lane))
                 reason = self._judge(lane, seen) if len(seen) == 4 else None
                 self._seen = seen
                 return reason
@@ -70,10 +74,17 @@ class StallDetector:
         if busy and (reason := _too_many_events(plan, state)):
             leaps = "S" if model.flows or model.noise else "Use the method tau, or s"
             if reason == "blows up":
+                hint = sign_hint(model, max(model.variables, key=state.__getitem__), state)
                 raise RunError(
-                    f"{place} it grows so fast that it would pass any size in a finite time, and "
-                    f"{plan.method} would never finish counting its events. {leaps}et a ceiling in "
-                    "[run], past which a path has exploded."
+                    f"{place} it is growing without bound, so fast that it would pass any size in "
+                    f"a finite time, and {plan.method} would never finish counting its events. "
+                    f"{f'{hint} ' if hint else ''}{leaps}et a ceiling in [run], past which a path "
+                    "has exploded."
+                )
+            if self.growth.warning:
+                return (
+                    f"{model.origin}: a path has over {MOST_EVENTS:.0e} events ahead of it, which "
+                    f"{plan.method} would never finish counting. {self.growth.warning}"
                 )
             return (
                 f"{place} it has over {MOST_EVENTS:.0e} events ahead of it, and {plan.method} "

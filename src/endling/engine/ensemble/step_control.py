@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from endling.engine.backends.protocol import Backend
 from endling.engine.common.numbers import Arrays, Floats, round_down
-from endling.engine.ensemble import step_error
+from endling.engine.ensemble import costs, step_error
 from endling.engine.ensemble.ensemble import Ensemble, advance
 from endling.engine.ensemble.step_error import StepError
 from endling.engine.kernel.lanes import FINER, FIRST_VARIABLE, REMARKS, Pair, Progress, Row, Status
@@ -193,6 +193,19 @@ class CheckedEnsemble:
     def progress(self) -> float:
         done = self.ensemble.tally.progress()
         return done * (0.9 + 0.1 * self._trial.pairs.progress()) if self._trial else done
+
+    def events_left(self) -> float | None:
+        """None while that is unknown. A leap's events say nothing of what it costs."""
+        tally, trial = self.ensemble.tally, self._trial
+        left = (
+            None
+            if self.plan.abilities.leaps or self.ensemble.finished
+            else costs.events_left(tally)
+        )
+        if left is None or trial is None:
+            return left
+        pairs = trial.pairs.paths * (1 - trial.pairs.progress())
+        return left + pairs * (1 + FINER) * (left + tally.total_events()) / tally.paths
 
     def hand_out(self) -> bool:
         """Once the step is settled, the trial takes one job's room beside the run."""

@@ -5,7 +5,7 @@ number, and cohorts are summed in order. That keeps live figures free of bias, a
 sums the same to the last bit however the work was split, paused or extended.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -22,6 +22,7 @@ from endling.engine.common.estimates import wilson
 from endling.engine.common.numbers import Arrays, Floats
 from endling.engine.ensemble.digests import BLOCK, Digest
 from endling.engine.ensemble.gathering import Gathering
+from endling.engine.ensemble.leading import leading_part
 from endling.engine.ensemble.loss_record import LossRecord
 from endling.engine.ensemble.sums import Sums, tables_of
 from endling.engine.kernel.lanes import (
@@ -44,6 +45,7 @@ _OPEN_VALUES = 2**24
 _OPEN_VALUES_AT_MOST = 2**28  # for hardware with very many lanes
 _MERGED_VALUES = 2**16  # at a time, so that they stay in the cache
 _LOOK_AHEAD = 8
+_COSTED = 32
 
 
 class Tally:
@@ -63,6 +65,7 @@ class Tally:
         self._most_open = max(_OPEN_VALUES // self._per_cohort, 4)
         self.kept: dict[int, Floats] = {}
         self.events: dict[int, float] = {-1: 0.0}  # by closed cohort, and under -1 for the merged
+        self.costs: dict[int, Floats] = {}  # each path's events, in a few closed cohorts
         self.frontier = 0  # cohorts merged
         self.merged = Sums.of(np.zeros((2 + 2 * len(plan.outputs), len(self.grid) + 1)))
         self._closed: dict[int, Floats] = {}  # each one's `Sums.table`
@@ -85,7 +88,7 @@ class Tally:
 
     def room(self) -> int:
         """How many more paths may start. Slow paths hold cohorts open, which takes memory."""
-        limit = (self.frontier + len(self._closed) + self._most_open) * self.cohort
+        limit = (self.closed + self._most_open) * self.cohort
         # A resumed run may be over the limit, and must still be able to fill its last cohort.
         limit = max(limit, self.issued + -self.issued % self.cohort)
         return min(self.paths, limit) - self.issued
@@ -145,7 +148,10 @@ class Tally:
                 self.losses.close([cohort], ended[Row.STATUS], ended[lost])
             values = self.values(cohort)
             self._closed[cohort] = self._table(cohort, values)
-            self.events[cohort] = self._events_of(cohort)
+            events = self.gathered(cohort)[0][Row.EVENTS]
+            self.events[cohort] = float(events.sum())
+            if len(self.costs) < _COSTED:
+                self.costs[cohort] = events.copy()
             if cohort < self.cohorts.kept:
                 self.kept[cohort] = values
             self._gathering.drop(cohort)
@@ -221,9 +227,6 @@ class Tally:
         lanes, states = gathering.of(cohort)
         return lanes[:, :size], states[:, :size, : int(lanes[Row.CURSOR].max())]
 
-    def _events_of(self, cohort: int) -> float:
-        return float(self.gathered(cohort)[0][Row.EVENTS].sum())
-
     def total_events(self) -> int:
         return int(sum(self.events.values()) + max(self._gathering.work_done()[0], self.afar[0]))
 
@@ -231,9 +234,18 @@ class Tally:
         """One for each path that has started, or none if no path has any."""
         return self.remarks[: self.issued * self._remarked]
 
+    @property
+    def closed(self) -> int:
+        """How many cohorts are, with the merged."""
+        return self.frontier + len(self._closed)
+
+    def open_lanes(self) -> Floats:
+        """The latest that the host has of the paths in open cohorts, among empty ones."""
+        return self._gathering.lanes
+
     def progress(self) -> float:
         """The share of the work done, with paths in flight counted by how far they have got."""
-        closed = (self.frontier + len(self._closed)) * self.cohort
+        closed = self.closed * self.cohort
         return (closed + max(self._gathering.work_done()[1], self.afar[1])) / self.paths
 
     def values(self, cohort: int) -> Floats:
@@ -245,28 +257,41 @@ class Tally:
         return grid_values(self.plan, lanes[:, :size], states[:, :size])
 
     def _table(self, cohort: int, values: Floats) -> Floats:
-        lanes = self.gathered(cohort)[0][:, None]
+        lanes = self.gathered(cohort)[0][:, None, : values.shape[1]]
         status, time = lanes[Row.STATUS], lanes[Row.TIME]
         table: Floats = tables_of(self._times, status, time, *moments(values[None]))[0]
         return table
 
-    def settled(self) -> tuple[Sums, Floats]:
-        """For each time, the sums over the leading cohorts that have all reached it or died.
-
-        Also the kept paths' values, [output, path, grid time].
-        """
-        sums, reach = self.merged, len(self.grid) + 1
-        kept = dict(self.kept)
+    def leading(self) -> Iterator[tuple[int, int, int]]:
+        """The unmerged cohorts that count, each with its `leading_part`."""
+        points = len(self.grid)
         for cohort in range(self.frontier, -(-self.issued // self.cohort))[:_LOOK_AHEAD]:
+            lanes = self.gathered(cohort)[0]
+            if cohort in self._closed or (lanes[Row.STATUS] >= Status.EXTINCT).all():
+                yield cohort, self.size_of(cohort), points + 1
+                continue
+            if cohort == 0:
+                yield cohort, *leading_part(lanes, points)
+            return
+
+    @property
+    def counted(self) -> int:
+        """The leading paths, all finished, from which the estimates come."""
+        ended = (paths for _, paths, reach in self.leading() if reach > len(self.grid))
+        return self.frontier * self.cohort + sum(ended)
+
+    def settled(self) -> tuple[Sums, Floats]:
+        """The sums over some leading paths, for each time that all have reached or died by.
+
+        Every time has the same paths, lest a risk fall from one to the next. Also the kept
+        paths' values, [output, path, grid time].
+        """
+        sums, kept = self.merged, dict(self.kept)
+        for cohort, paths, reach in self.leading():
             if cohort in self._closed:
                 table = self._closed[cohort]
             else:
-                lanes = self.gathered(cohort)[0]
-                going = lanes[Row.STATUS] < Status.EXTINCT
-                reach = int(lanes[Row.CURSOR, going].min(initial=reach))
-                if reach == 0 and cohort > 0:
-                    break
-                values = self.values(cohort)
+                values = self.values(cohort)[:, :paths]
                 if cohort < self.cohorts.kept:
                     kept[cohort] = values
                 table = self._table(cohort, values)

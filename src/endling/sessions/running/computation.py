@@ -117,7 +117,13 @@ class Computation:
         own = [] if self.main.finished or (self.sweep_alone and not watched) else [self.main]
         sensitivity = self.sensitivity.active() if self.sensitivity and watched else []
         points = self.sweep_run.active() if self.sweep_run else []
-        return [group for group in (own, points, sensitivity) if group]
+        scouts = self.sweep_run.scouts() if self.sweep_run else []
+        return [group for group in (own, points, scouts, sensitivity) if group]
+
+    def _in_order(self, groups: list[list[Run]]) -> list[Run]:
+        """Each once. One that has jobs out comes too, for those to be taken back."""
+        others = self.sweep_run.stragglers() if self.sweep_run else []
+        return list(dict.fromkeys(run for group in (*groups, others) for run in group))
 
     def is_idle(self, watched: bool) -> bool:
         return self.finished and not self._groups(watched)
@@ -130,7 +136,7 @@ class Computation:
         groups = self._groups(watched)
         self._turn += 1  # each group leads in its turn
         first = self._turn % max(len(groups), 1)
-        runs = [run for group in groups[first:] + groups[:first] for run in group]
+        runs = self._in_order(groups[first:] + groups[:first])
         began, compiled = time.perf_counter(), self.hardware.compile_seconds
         if self.sweep_run:
             self.sweep_run.collect_exponents()
@@ -152,7 +158,7 @@ class Computation:
         fit_run.seconds += spent
 
     def _under_way(self) -> list[Run]:
-        return [run for group in self._groups(False) for run in group if run.started]
+        return [run for run in self._in_order(self._groups(False)) if run.started]
 
     def finish_jobs(self) -> None:
         """Take in the jobs that are under way, so that even the shortest run gets somewhere."""
@@ -212,6 +218,10 @@ class Computation:
         """The runs that the session asks for."""
         return self.runs[self.sweep_alone :]
 
+    @property
+    def unfinished(self) -> list[Run]:
+        return [run for run in self.wanted if not (run.made_by or run.finished)]
+
     def _being_computed(self) -> list[Run]:
         """The wanted runs that this process has taken up, or else the one that it will first."""
         left = [run for run in self.wanted if not run.made_by]
@@ -241,6 +251,13 @@ class Computation:
     def hopeless(self) -> str | None:
         """Why one of them would take longer than anyone could wait."""
         return next(filter(None, (run.checked.hopeless for run in self._under_way())), None)
+
+    def runaway(self) -> str | None:
+        """A warning, if the population of an unfinished run grows without bound."""
+        run = next((run for run in self.unfinished if run.runaway), None)
+        if run and run is not self.main and self.sweep_run:
+            return f"At {self.sweep_run.where(run)}: {run.runaway}"
+        return run.runaway if run else None
 
     def cautions(self) -> list[str]:
         runs = [] if self.fit_run else self.wanted[:2]

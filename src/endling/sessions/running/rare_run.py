@@ -37,6 +37,14 @@ class RareRun(Run):
     def events(self) -> int:
         return int(self.checked.events_so_far) if self.started else 0
 
+    @property
+    def answered(self) -> bool:
+        return self.started and not self.checked.choosing
+
+    @property
+    def events_left(self) -> None:
+        """How many replicates are needed is known only roughly."""
+
     def result(self) -> Result:
         if self._result:
             return self._result

@@ -100,6 +100,7 @@ class Run:
         self.verdicts: Mapping[str, str] | None = None
         self.device = ""  # that made it, if not the one in use now
         self.made_by: str | None = None  # the back end, if it was found with nothing left to do
+        self.scouted = False  # it is to give a rough answer before its turn comes
         self.resumed = bool(saved and saved.seconds)
         if saved:
             cache.remove(saved)
@@ -149,6 +150,20 @@ class Run:
             return self._result.summary.events
         return self.checked.ensemble.tally.total_events() if self.started else 0
 
+    @property
+    def answered(self) -> bool:
+        """Whether it has any estimate yet."""
+        return self.finished or (self.started and self.checked.ensemble.tally.counted > 0)
+
+    @property
+    def events_left(self) -> float | None:
+        """None until some finished paths have shown what one costs."""
+        return self.checked.events_left() if self.started else None
+
+    @property
+    def runaway(self) -> str | None:
+        return self._checked.ensemble.runaway if self._checked else None
+
     @cached_property
     def _of_chain(self) -> Exact | None:
         return theory.exact(self.plan, curves=False, barrier=False)
@@ -168,7 +183,8 @@ class Run:
         summary = checked.ensemble.summary()
         # Where the true mean is infinite, a sample in which all happened to die estimates nothing.
         sampled = summary.log10_mean_time and not self.plan.abilities.mean_field
-        if sampled and self._of_chain and not self._of_chain.mean_is_finite:
+        later_lived = summary.survived or summary.exploded  # though all that are counted died
+        if sampled and (later_lived or (self._of_chain and not self._of_chain.mean_is_finite)):
             summary = dataclasses.replace(summary, log10_mean_time=None)
         result = Result(
             plan=checked.plan,

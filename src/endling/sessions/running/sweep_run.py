@@ -4,6 +4,9 @@ import dataclasses
 from concurrent.futures import Future
 from functools import cached_property
 
+import numpy as np
+
+from endling.engine.backends.cohorts import values_per_path
 from endling.engine.common.estimates import Estimate, strict
 from endling.engine.common.text import Table
 from endling.engine.theory.answers import Exact, Exponents
@@ -20,6 +23,7 @@ from endling.sessions.sweeps import PointResult, Sweep, SweepResult
 _COARSE = "At points marked !, the error of the step is more than the interval. Shorten dt."
 _MOST_WARNINGS = 4
 _WINDOW_PATHS, _MOST_AT_ONCE = 1024, 24
+_MOST_SCOUTED, _SCOUTED_VALUES = 32, 2**14  # each stays in memory, with its open cohorts' values
 
 
 class SweepRun:
@@ -51,7 +55,33 @@ class SweepRun:
         self._beside_exact: dict[int, PointResult] = {}
         self._solved = False
         self._pending: tuple[Run, Future[Exponents]] | None = None
+        self._scouts = self._to_scout()
         self.active()
+
+    def _to_scout(self) -> list[Run]:
+        """Points from all along the sweep. A GPU would have to hold every one's lanes at once."""
+        plan = self.runs[0].plan
+        if plan.settings.rare or not self._hardware.label.startswith("cpu"):
+            return []
+        most = min(_SCOUTED_VALUES // values_per_path(plan), _MOST_SCOUTED, len(self.runs))
+        chosen = [self.runs[round(k)] for k in np.linspace(0, len(self.runs) - 1, most)]
+        for run in chosen:
+            run.scouted = True
+        return chosen
+
+    def scouts(self) -> list[Run]:
+        """The next points that lack a rough answer, which also shows what each will cost."""
+        while self._scouts and self._scouts[0].answered:
+            self._scouts.pop(0)
+        return [run for run in self._scouts[: self._window] if not run.answered]
+
+    def stragglers(self) -> list[Run]:
+        """Those that have jobs out, whether or not their turn has come."""
+        return [
+            run
+            for run in self._left
+            if run.scouted and run.started and not run.finished and run.checked.jobs
+        ]
 
     @property
     def _window(self) -> int:
@@ -89,8 +119,9 @@ class SweepRun:
                 self._pending = run, theory.exponents_in_background(run.plan, self._hardware)
 
     def progress(self) -> float:
-        window = [run for run in self.active() if run.started]
-        paths = len(self.runs) - len(self._left) + sum(run.progress for run in window)
+        self.active()
+        begun = [run for run in self._left if run.started]
+        paths = len(self.runs) - len(self._left) + sum(run.progress for run in begun)
         if not self.sweep.exponents:
             return paths / len(self.runs)
         return (paths + sum(run.exponents is not None for run in self.runs)) / (2 * len(self.runs))

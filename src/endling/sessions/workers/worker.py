@@ -16,6 +16,7 @@ from endling.sessions.hardware.selection import open_hardware
 from endling.sessions.running.backend_choice import BackendChoice
 from endling.sessions.running.computation import COSTLY_SECONDS, Computation
 from endling.sessions.running.runs import Outdated
+from endling.sessions.running.time_left import Timekeeper
 from endling.sessions.storage.store import Store
 from endling.sessions.time_axis import horizon_cautions
 from endling.sessions.workers import messages
@@ -49,7 +50,7 @@ class Worker:
         self.paused = self.stopped = False
         self.failure: EndlingError | None = None
         self._replay: Replayer | None = None
-        self._samples: collections.deque[tuple[float, int, float]] = collections.deque(maxlen=20)
+        self._timekeeper = Timekeeper()
         self._next_show, self._changed_at, self._compiling = 0.0, time.monotonic(), False
         self._shown: object = None
         self._members: collections.deque[str] = collections.deque(maxlen=24)
@@ -160,11 +161,13 @@ class Worker:
         compiled = computation.hardware.compile_seconds
         try:
             computation.advance(seconds, self._watched)
+            if (runaway := computation.runaway()) and self.headless:  # the app has it in the log
+                self._warn_once([runaway])
             if reason := computation.hopeless():
                 # Whoever watches, or has set a limit, may want the part that can be had.
                 if self.headless and self._limit is None:
                     raise RunError(reason)
-                self._warn_once([reason])
+                self._warn_once([reason] * (not runaway))
             if self._limit is not None and computation.seconds >= self._limit:
                 computation.finish_jobs()
                 self.paused, self._limit = True, None
@@ -195,7 +198,7 @@ class Worker:
         cheap = fit_run.seconds < COSTLY_SECONDS
         if self._only_fit and cheap and not self.autosaver.store.is_home(computation.session):
             self.autosaver.withdraw()
-        self._samples.clear()
+        self._timekeeper = Timekeeper()
         self._changed_at, self._shown = time.monotonic(), None
         self.viewers.tell(Current(computation.session, self.revision))
         self._warn_once(horizon_cautions(computation.session))
@@ -248,7 +251,7 @@ class Worker:
                 self.computation.switch_to(session)
                 self.revision, self.failure, self._replay = revision, None, None
                 self.paused &= not restarted
-                self._samples.clear()
+                self._timekeeper = Timekeeper()
                 self._changed_at = time.monotonic()
                 self.autosaver.changed()
                 self.viewers.tell(Current(session, revision), but=channel)
@@ -283,13 +286,9 @@ class Worker:
 
     def _snapshot(self, state: State) -> Snapshot:
         computation = self.computation
-        own, progress = computation.main.result(), computation.progress()
-        events = sum(run.events for run in computation.runs)
-        self._samples.append((computation.seconds, events, progress))
-        then, events_then, progress_then = self._samples[0]
-        elapsed, gained = computation.seconds - then, progress - progress_then
+        own, left = computation.main.result(), self._timekeeper.see(computation)
+        runaway = computation.runaway()
         sweep = computation.sweep_run if self.viewers else None  # a progress line needs no points
-        steady = gained > 0 and elapsed > 0.3
         return Snapshot(
             revision=self.revision,
             state=state,
@@ -298,21 +297,23 @@ class Worker:
             device=computation.hardware.label,
             method=computation.main.plan.method,
             dt=own.plan.dt,
-            progress=progress,
-            rate=max(events - events_then, 0) / elapsed if elapsed > 0 else 0.0,
-            seconds_left=(1 - progress) * elapsed / gained if steady else None,
+            progress=computation.progress(),
+            rate=left.rate,
+            seconds_left=left.seconds,
             summary=condensed(own.plan.model, own.summary, self._members),
             sweep=sweep.result() if sweep else None,
             sensitivity=computation.sensitivity.result() if computation.sensitivity else None,
             headless=self.headless,
             doubt=own.doubt,
-            remarks=own.remarks,
+            remarks=(*filter(None, [runaway]), *own.remarks),
             outdated=any(run.outdated for run in computation.runs),
             choosing=not (own.finished or computation.fit_run)
             and computation.main.checked.choosing,
             backend=computation.backend,
             fit=computation.fit_run.best if computation.fit_run else None,
             fits=True,
+            guessed=left.guessed,
+            runaway=bool(runaway),
         )
 
 

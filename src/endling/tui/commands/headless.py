@@ -22,6 +22,7 @@ from endling.tui.commands.fit_summary import fit_lines
 from endling.tui.commands.progress import progress
 from endling.tui.commands.sweep_summary import sweep_lines
 from endling.tui.formatting import fit_text, wording
+from endling.tui.formatting.time_left_text import time_left
 
 
 def _words(snapshot: Snapshot) -> str:
@@ -32,8 +33,7 @@ def _words(snapshot: Snapshot) -> str:
     if snapshot.choosing:
         return wording.preparing(snapshot.summary)
     rate = [wording.rate(snapshot.rate, METHODS[snapshot.method].unit)] * (snapshot.rate > 0)
-    left = [f"{wording.wait(snapshot.seconds_left)} left"] if snapshot.seconds_left else []
-    return " · ".join([snapshot.device, snapshot.backend, *rate, *left])
+    return " · ".join([snapshot.device, snapshot.backend, *rate, *time_left(snapshot)])
 
 
 def serve_here(start: Start) -> tuple[Worker, int | None]:

@@ -22,6 +22,7 @@ from endling.engine.planning.plan import Plan
 _SECONDS = 0.025  # that a job should take
 _ROUND_COST = 2.5  # of a round's bookkeeping, in steps of a simple model
 _LONGEST_ROUND = 1024
+_MEMORY = 0.8  # paths end in bursts, so each job forgets only a little of the last one
 _JOB_VALUES = 2**20  # on the grid, which keeps a job's sums in the cache
 
 
@@ -62,11 +63,21 @@ class NativeRunner:
         self._key: Hashable = layout.kernel_key(plan), driver.AHEAD
         self._size = dataclasses.replace(_sizes.get(hash(self._key), JobSize()), lanes=COHORT)
         values = values_per_path(plan) + len(plan.losses)
+        self._endings: float | None = None  # in a job of an ensemble's, at the most, lately
         self._most = max(_JOB_VALUES // values // COHORT, 1) * COHORT
 
     @property
     def max_lanes(self) -> int:
-        return min(self._size.lanes, self._most)
+        return min(self._size.lanes, self._most, self._few or self._most)
+
+    @property
+    def _few(self) -> int | None:
+        """Where paths are so costly that a cohort would take many jobs, enough to fill the seats.
+
+        The leading paths then keep their seats to the end, and give a rough answer early.
+        """
+        lanes = self.width * (2 + math.ceil(3 * min(self._endings or 0, COHORT) / self.width))
+        return lanes if self._endings is not None and lanes < COHORT else None
 
     @functools.cached_property
     def _executable(self) -> machine.Executable:
@@ -74,15 +85,17 @@ class NativeRunner:
         shapes = functools.partial(driver.shapes, self.plan, self.width)
         return executable_for(self._key, function, shapes, self.width, self._compiling)
 
-    def _advanced(self, lanes: Floats) -> tuple[Floats, Floats]:
+    def _advanced(self, lanes: Floats, in_order: bool = False) -> tuple[Floats, Floats]:
         """The lanes further on, and their log, both in this thread's scratch arrays."""
         run, size, (rows, count) = self._executable, self._size, lanes.shape
         arrays = driver.arrays(rows, len(self.plan.model.variables), self.width, scratch)
         arrays.lanes[:, :count] = lanes
         arrays.lanes[:, count : count + self.width] = arrays.lanes[:, driver.LANES] = 0
-        # Each of a cohort's lanes gets a turn, so that the first grid times settle early.
-        turn = max(size.rounds // -(-min(count, COHORT) // self.width), 1)
-        controls = np.array([count, size.steps, turn, 2 * size.rounds, 0])
+        # Each of a cohort's lanes gets a turn, so that a rare long path does not prolong the job.
+        turn, most = max(size.rounds // -(-min(count, COHORT) // self.width), 1), 2 * size.rounds
+        if in_order and self._few and count < COHORT:
+            turn = most = size.rounds
+        controls = np.array([count, size.steps, turn, most, 0])
         began = time.thread_time()
         run(self._numbers, controls, *arrays[2:-1], *arrays.tables)
         seconds = time.thread_time() - began
@@ -93,6 +106,9 @@ class NativeRunner:
             died, ended = np.count_nonzero(status == 0), np.count_nonzero(status >= 0)
             halts = int(max(len(log) + died, ended))  # a lane past the grid logs nothing
             self._size = _sizes[hash(self._key)] = size.after(seconds, count, rounds, useful, halts)
+            if in_order:
+                in_a_job = ended * max(_SECONDS / max(seconds, 1e-6), 1)
+                self._endings = max(min(in_a_job, COHORT), _MEMORY * (self._endings or 0))
         return after, log
 
     def advanced(self, lanes: Floats) -> Floats:
@@ -102,7 +118,7 @@ class NativeRunner:
     def call(self, lanes: Floats, refill: bool, cohorts: Cohorts | None = None) -> Progress:
         """Lanes that do not fit in one job come back as they were."""
         lanes, rest = lanes[:, : driver.LANES], lanes[:, driver.LANES :]
-        after, log = self._advanced(lanes)
+        after, log = self._advanced(lanes, in_order=cohorts is not None)
         left, summed = np.ones(after.shape[1], bool), []
         fits = after.shape[1] * values_per_path(self.plan) <= 4 * _JOB_VALUES
         if cohorts and fits and len(first := sums.finished(cohorts, lanes, after)):

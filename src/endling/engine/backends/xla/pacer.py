@@ -51,7 +51,8 @@ class Pace:
         if rounds < 0.7 * tiles * self.rounds and seconds < target / 2 and tiles == self.tiles:
             tiles = min(2 * tiles, shape.tiles)
         else:
-            tiles = max(min(self.tiles, int(affordable / 4)), 1)
+            full = rounds >= tiles * self.rounds  # so fewer would have had as much to do
+            tiles = max(min(self.tiles // 2 if full else self.tiles, int(affordable / 4)), 1)
         # Likewise, ended lanes idle until the tile is refilled, and refilling has its cost.
         patience = min(max(math.sqrt(2 * _REFILL_SECONDS * ended / seconds), 1 / 16), 0.75)
         rounds = max(int(min(affordable, shape.log) / tiles), 1)

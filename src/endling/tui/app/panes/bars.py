@@ -12,6 +12,7 @@ from endling.tui.app.client.session_client import SessionClient
 from endling.tui.app.terminal.ascii import spelled_out
 from endling.tui.app.widgets.pictures import KEY_NAMES, Hint, TextBlock, frame_for
 from endling.tui.formatting import wording
+from endling.tui.formatting.time_left_text import time_left
 from endling.tui.plots.picture import Frame, Line, Picture, cropped, fitted, length, paragraph
 
 _KEYS = [
@@ -39,11 +40,9 @@ def _progress(client: SessionClient) -> list[tuple[str, str]]:
         return [(f"{wording.preparing(snapshot.summary)}…", "warning")]
     if snapshot.state == "running":
         parts = [(f"{'fitting' if snapshot.fit else 'running'} {share}", "key")]
-        if snapshot.rate:
+        if snapshot.rate and not snapshot.runaway:
             parts.append((wording.rate(snapshot.rate, METHODS[snapshot.method].unit), ""))
-        if snapshot.seconds_left is not None:
-            parts.append((f"{wording.wait(snapshot.seconds_left)} left", ""))
-        return parts
+        return parts + [(each, "warning" * snapshot.runaway) for each in time_left(snapshot)]
     return {
         "compiling": [("compiling…", "warning")],
         "paused": [
