@@ -16,8 +16,8 @@ def events_left(tally: Tally) -> float | None:
         return None
     spent = tally.events[-1]
     known = [costs for cohort, costs in tally.costs.items() if cohort < tally.frontier]
-    for cohort, paths, _ in tally.leading():
-        own = tally.costs.get(cohort, tally.gathered(cohort)[0][Row.EVENTS, :paths])
+    for cohort, used, _ in tally.leading():
+        own = tally.costs.get(cohort, tally.gathered(cohort)[0][Row.EVENTS, :used])
         spent += tally.events.get(cohort, own.sum())
         known += [own] * bool(own.any())
     sample = np.sort(np.concatenate([np.zeros(0), *known]))

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Mapping
 
 from endling.engine.common.text import Table
 from endling.engine.ensemble.ensemble import advance
+from endling.engine.ensemble.summary import Summary
 from endling.errors import RunError
 from endling.sessions.analyses.fitted_figures import fitted_figures
 from endling.sessions.hardware.backends import Hardware, refusal
@@ -15,6 +16,7 @@ from endling.sessions.running.rare_run import run_of
 from endling.sessions.running.results import Result
 from endling.sessions.running.runs import Outdated, ResultCache, Run
 from endling.sessions.running.sensitivity import SensitivityAnalysis
+from endling.sessions.running.sketch import Sketch
 from endling.sessions.running.sweep_run import SweepRun
 from endling.sessions.session import Session
 from endling.sessions.storage.checkpoint import SavedRun
@@ -53,6 +55,7 @@ class Computation:
         self._backend = choice.for_session(session)
         plan = session.plan.on(self._backend)
         self.main = run_of(plan, self.hardware, self._cache, False, self._outdated, choice.asked)
+        self._sketch = None if session.fitting else Sketch.of(self.main, self.hardware)
         sweep, place = session.sweep, (self.hardware, self._cache, self._outdated, choice)
         self.sweep_run = SweepRun(session, sweep, *place) if sweep else None
         for run in self.runs:
@@ -115,6 +118,8 @@ class Computation:
         if self.fit_run:
             return []
         own = [] if self.main.finished or (self.sweep_alone and not watched) else [self.main]
+        if own and watched and (sketch := self._sketch) and not self.main.sample:
+            own = [sketch] * (not sketch.finished) + own
         sensitivity = self.sensitivity.active() if self.sensitivity and watched else []
         points = self.sweep_run.active() if self.sweep_run else []
         scouts = self.sweep_run.scouts() if self.sweep_run else []
@@ -122,7 +127,7 @@ class Computation:
 
     def _in_order(self, groups: list[list[Run]]) -> list[Run]:
         """Each once. One that has jobs out comes too, for those to be taken back."""
-        others = self.sweep_run.stragglers() if self.sweep_run else []
+        others = self.sweep_run.at_work() if self.sweep_run else []
         return list(dict.fromkeys(run for group in (*groups, others) for run in group))
 
     def is_idle(self, watched: bool) -> bool:
@@ -191,9 +196,17 @@ class Computation:
                 break
         if self.sweep_run and failed in self.sweep_run.runs:
             raise RunError(f"at {self.sweep_run.where(failed)}: {error}") from None
+        if failed is self._sketch:  # the step that is chosen may do better
+            self._sketch = None
+            return
         if failed is self.main or not self.sensitivity:
             raise error
         self.sensitivity.give_up(error)
+
+    def sketch(self) -> Summary | None:
+        """What to show until the run has an estimate of its own."""
+        sketch = self._sketch
+        return sketch.summary() if sketch and sketch.sample and not self.main.sample else None
 
     def progress(self) -> float:
         if self.fit_run:

@@ -38,8 +38,8 @@ class RareRun(Run):
         return int(self.checked.events_so_far) if self.started else 0
 
     @property
-    def answered(self) -> bool:
-        return self.started and not self.checked.choosing
+    def sample(self) -> int:
+        return len(self.checked.pool.table) if self.started else 0
 
     @property
     def events_left(self) -> None:

@@ -151,9 +151,16 @@ class Run:
         return self.checked.ensemble.tally.total_events() if self.started else 0
 
     @property
-    def answered(self) -> bool:
-        """Whether it has any estimate yet."""
-        return self.finished or (self.started and self.checked.ensemble.tally.counted > 0)
+    def can_look_ahead(self) -> bool:
+        """Whether a few paths are cheap to run early. On a GPU they take as long as many."""
+        return not self.plan.settings.rare and self._hardware.label.startswith("cpu")
+
+    @property
+    def sample(self) -> int:
+        """As the summary's, without its cost."""
+        if self._result:
+            return self._result.summary.sample
+        return self.checked.ensemble.tally.counted if self.started else 0
 
     @property
     def events_left(self) -> float | None:

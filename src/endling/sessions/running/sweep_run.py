@@ -59,9 +59,9 @@ class SweepRun:
         self.active()
 
     def _to_scout(self) -> list[Run]:
-        """Points from all along the sweep. A GPU would have to hold every one's lanes at once."""
+        """Points from all along the sweep."""
         plan = self.runs[0].plan
-        if plan.settings.rare or not self._hardware.label.startswith("cpu"):
+        if not self.runs[0].can_look_ahead:
             return []
         most = min(_SCOUTED_VALUES // values_per_path(plan), _MOST_SCOUTED, len(self.runs))
         chosen = [self.runs[round(k)] for k in np.linspace(0, len(self.runs) - 1, most)]
@@ -71,17 +71,13 @@ class SweepRun:
 
     def scouts(self) -> list[Run]:
         """The next points that lack a rough answer, which also shows what each will cost."""
-        while self._scouts and self._scouts[0].answered:
+        while self._scouts and self._scouts[0].sample:
             self._scouts.pop(0)
-        return [run for run in self._scouts[: self._window] if not run.answered]
+        return [run for run in self._scouts[: self._window] if not run.sample]
 
-    def stragglers(self) -> list[Run]:
+    def at_work(self) -> list[Run]:
         """Those that have jobs out, whether or not their turn has come."""
-        return [
-            run
-            for run in self._left
-            if run.scouted and run.started and not run.finished and run.checked.jobs
-        ]
+        return [run for run in self._left if run.started and not run.finished and run.checked.jobs]
 
     @property
     def _window(self) -> int:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from endling.engine.backends.cohorts import COHORT
 from endling.sessions.running.computation import Computation
 from endling.sessions.running.runs import Run
 
@@ -18,7 +19,7 @@ _STEADY = 1.25  # the most that the cost of progress may change by, for it to be
 class TimeLeft:
     rate: float  # events a second, lately
     seconds: float | None = None
-    guessed: bool = False  # from the progress so far, and not from what finished paths cost
+    guessed: bool = False  # from the progress so far, or from the cost of only a few paths
 
 
 class _Sample(NamedTuple):
@@ -44,11 +45,13 @@ class Timekeeper:
         then = self._since((first.seconds + now.seconds) / 2)[0]
         elapsed = now.seconds - then.seconds
         rate = (now.events - then.events) / elapsed if elapsed > 0 else 0.0
-        if now.seconds - first.seconds < _SOONEST or computation.runaway():
-            return TimeLeft(rate)
         runs = [] if computation.fit_run else computation.unfinished
+        unknown = any(run.runaway or (run.scouted and not run.sample) for run in runs)
+        if unknown or now.seconds - first.seconds < _SOONEST:
+            return TimeLeft(rate)
         if rate and (left := _events_left(runs)):
-            return TimeLeft(rate, left / rate)
+            few = any(run.sample < COHORT for run in runs)
+            return TimeLeft(rate, left / rate, guessed=few)
         gained = now.progress - then.progress
         if gained > 0 and _may_guess(runs, _is_steady(first, then, now)):
             return TimeLeft(rate, (1 - now.progress) * elapsed / gained, guessed=True)
@@ -61,12 +64,13 @@ class Timekeeper:
 
 
 def _events_left(runs: Sequence[Run]) -> float | None:
-    """A sweep's point that has not been tried is taken to be like its neighbours."""
-    tried = {k: run.events_left for k, run in enumerate(runs) if run.started or run.scouted}
-    known = {k: left for k, left in tried.items() if left is not None}
-    if not known or any(runs[k].scouted or len(runs) == 1 for k in tried.keys() - known.keys()):
+    """A sweep's point that has no paths yet is taken to be like its neighbours."""
+    known = {k: left for k, run in enumerate(runs) if (left := run.events_left) is not None}
+    if not known:
         return None
-    return float(np.interp(range(len(runs)), list(known), list(known.values())).sum())
+    whole = [left + runs[k].events for k, left in known.items()]
+    each = np.interp(range(len(runs)), list(known), whole) - [run.events for run in runs]
+    return float(np.maximum(each, 0).sum())
 
 
 def _is_steady(first: _Sample, then: _Sample, now: _Sample) -> bool:
@@ -78,7 +82,8 @@ def _is_steady(first: _Sample, then: _Sample, now: _Sample) -> bool:
 
 def _may_guess(runs: Sequence[Run], steady: bool) -> bool:
     """A fit, splitting and leaps have no better measure than their progress."""
-    uncounted = [run for run in runs if run.plan.settings.rare or run.plan.abilities.leaps]
-    if len(uncounted) == len(runs) and all(run.answered for run in runs if run.scouted):
-        return steady or not runs or runs[0].answered
-    return steady and len(runs) == 1
+    if not runs or (
+        runs[0].sample and (runs[0].plan.settings.rare or runs[0].plan.abilities.leaps)
+    ):
+        return True
+    return steady

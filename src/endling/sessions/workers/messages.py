@@ -145,5 +145,5 @@ class Snapshot:
     backend: str = "xla"  # what advances the lanes. A worker that names none has no other
     fit: Fit | None = None  # the best so far, while the session is being fitted
     fits: bool = False  # the worker can take a session that is to be fitted
-    guessed: bool = False  # `seconds_left` does not rest on what finished paths cost
+    guessed: bool = False  # `seconds_left` may be far out
     runaway: bool = False  # the population grows without bound

@@ -300,7 +300,7 @@ class Worker:
             progress=computation.progress(),
             rate=left.rate,
             seconds_left=left.seconds,
-            summary=condensed(own.plan.model, own.summary, self._members),
+            summary=condensed(own.plan.model, computation.sketch() or own.summary, self._members),
             sweep=sweep.result() if sweep else None,
             sensitivity=computation.sensitivity.result() if computation.sensitivity else None,
             headless=self.headless,
