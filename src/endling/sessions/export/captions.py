@@ -24,6 +24,7 @@ NO_BREAK = "\u00a0"  # a space at which a caption's line does not end
 
 _LONGEST = 80  # characters of a formula, beyond which it is given as its file has it
 _MOST_EXPLAINED, _MOST_VALUES = 3, 12
+_PLAIN = range(-4, 6)
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _NAME = re.compile(r"(?<![\w.])[^\W\d]\w*\b(?!\s*[\[(])")
 
@@ -46,24 +47,23 @@ def power(exponent: int) -> str:
     return "10" + str(exponent).translate(_RAISED)
 
 
-def from_log10(log: float, digits: int = 3) -> str:
-    """A number that may be beyond any float."""
+def from_log10(log: float, digits: int = 3, plain: range = _PLAIN) -> str:
+    """A number that may be beyond any float. Exponents that are `plain` are written out."""
     if not math.isfinite(log):
         return "0" if log < 0 else "∞"
     exponent = math.floor(log)
     mantissa = f"{10 ** (log - exponent):.{digits}g}"
     exponent, mantissa = (exponent + 1, "1") if mantissa == "10" else (exponent, mantissa)
-    if -4 <= exponent < 6:
+    if exponent in plain:
         return f"{float(f'{mantissa}e{exponent}'):,.{max(digits, 6)}g}"
     return f"{mantissa}×".removeprefix("1×") + power(exponent)
 
 
-def figure(value: float, digits: int = 3) -> str:
+def figure(value: float, digits: int = 3, plain: range = _PLAIN) -> str:
     if math.isnan(value):
         return "unknown"
-    return "−" * bool(value < 0) + from_log10(
-        math.log10(abs(value)) if value else -math.inf, digits
-    )
+    log = math.log10(abs(value)) if value else -math.inf
+    return "−" * bool(value < 0) + from_log10(log, digits, plain)
 
 
 def chance(share: float, digits: int = 3) -> str:
@@ -173,7 +173,7 @@ def values_sentence(models: Sequence[Model], known: Collection[str] = ()) -> str
     parts = {"Parameters:": values(model.parameters), "Start:": values(model.variables)}
     if sum(map(len, parts.values())) > _MOST_VALUES:
         return ""
-    return " ".join(f"{key} {', '.join(each)}." for key, each in parts.items() if each)
+    return " ".join(f"{key}{NO_BREAK}{', '.join(each)}." for key, each in parts.items() if each)
 
 
 def horizon_sentence(until: float, when: str = "") -> str:

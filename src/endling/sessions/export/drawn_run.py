@@ -4,7 +4,10 @@ import math
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
+
 from endling.engine.backends.cohorts import cohorts_of
+from endling.engine.common.numbers import Floats
 from endling.engine.ensemble.summary import Summary
 from endling.engine.fitting.measured import by_output
 from endling.engine.fitting.results import Observations
@@ -48,6 +51,23 @@ class DrawnRun:
         """By the outputs that they are of."""
         fit = self.session.fit
         return by_output(self.plan.model, fit.observations) if fit else None
+
+    @cached_property
+    def deaths(self) -> Floats:
+        """The times of the counted paths that died, in order."""
+        rows = slice(self.summary.counted)
+        return np.sort(self.result.ends(rows)[0][self.result.outcomes(rows) == "extinct"])
+
+    @cached_property
+    def cut(self) -> float | None:
+        """Where a time axis ends, if every path is dead long before the grid does."""
+        summary = self.summary
+        if summary.rare or summary.extinct < summary.paths:
+            return None
+        if not 0 < self.deaths[-1] < summary.grid[-1] / 2:
+            return None
+        # A time of the grid, which is round, so that each curve gets as far as its end.
+        return float(summary.grid[summary.grid.searchsorted(self.deaths[-1], "right")])
 
     @property
     def banded_paths(self) -> int:

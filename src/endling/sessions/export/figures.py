@@ -25,6 +25,7 @@ from endling.sessions.time_axis import axis_of, time_axis
 MOST_SERIES = 4
 
 _MOST_ESTIMATES = 9
+_MOST_PANELS, _LEAST_NEEDED = 6, ("sizes", "ranks", "times", "means", "threshold")  # to fit a page
 _LOSSES = {
     "squares": "by least squares",
     "log": "by least squares on logarithms",
@@ -44,6 +45,8 @@ def plate_of(
 ) -> Plate:
     panels = list(offered)
     shown = [each for each, usual in panels if usual] or [each for each, _ in panels[:1]]
+    for name in _LEAST_NEEDED:
+        shown = [each for each in shown if len(shown) <= _MOST_PANELS or each.name != name]
     spare = [each for each, _ in panels if each not in shown]
     return Plate(title, shown, setting, warnings, spare, absent)
 
@@ -98,7 +101,7 @@ def _risk_panels(run: DrawnRun, endings: bool) -> Offered:
     if curve := summary.by_threshold:
         telling = random and mortal and len(np.unique(curve.risks[:, 0])) > 2
         yield Panel("threshold", partial(risk_panels.draw_threshold, run, curve)), telling
-    if times := death_times(summary, most=50):
+    if times := death_times(summary, most=risk_panels.bins_for(summary.extinct)):
         yield Panel("times", partial(risk_panels.draw_times, run, times)), random and endings
     if sizes := summary.final_sizes:
         telling = random and endings and summary.survived > 0 and (sizes.counts > 0).sum() > 1
@@ -157,6 +160,8 @@ def _run_sentences(run: DrawnRun) -> Iterator[str]:
             f"{counted(summary.exploded, 'path')} passed the ceiling of {ceiling} and stopped, "
             "as not extinct. From the first of those on, there is no mean or band."
         )
+    if run.cut and not plan.deterministic:
+        yield f"Every path is extinct by {whole(run.time.text(run.cut))}."
     if mean := summary.log10_mean_time:
         time = run.time.lasting(interval(mean, from_log10))
         yield f"The {'mean ' * (not plan.deterministic)}time to extinction is {time}."

@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
-import matplotlib as mpl
+from matplotlib import style
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties
@@ -21,7 +21,7 @@ from endling.sessions.storage.atomic import write_output
 
 # In inches. The widths are 89 mm and 183 mm.
 _COLUMN, _PAGE, _MARGIN = 3.5, 7.2, 0.06
-_HEIGHTS = (1.75, 1.75, 1.6, 1.2)  # within a panel's axes, by the number of rows
+_HEIGHTS = (1.75, 1.75, 1.6)  # within a panel's axes, by the number of rows
 _TEXT, _SMALL, _LEADING = 8, 7, 9.2  # points
 _GAP = 0.3  # between rows
 _DOTS = 300
@@ -156,7 +156,7 @@ def _lay_out(figure: Figure, every: Sequence[Axes], width: float, foot: float) -
         _add_letters(figure, every)
 
 
-def draw_plate(plate: Plate, captioned: bool = True) -> tuple[Figure, str]:
+def _draw(plate: Plate, captioned: bool) -> tuple[Figure, str]:
     """And its caption, which stands beneath it if it is `captioned`."""
     figure, width = Figure(dpi=_DOTS), _COLUMN if len(plate.panels) == 1 else _PAGE
     every = _add_axes(figure, len(plate.panels))
@@ -179,11 +179,10 @@ def write_plate(
 ) -> None:
     """With a file for the `caption`, the figure has none."""
     kind = path.suffix[1:].lower()
-    with mpl.rc_context(), warnings.catch_warnings(record=True) as caught:
+    # A user's own style, which may ask for TeX or crop the page, is set aside.
+    with style.context(_STYLE, after_reset=True), warnings.catch_warnings(record=True) as caught:
         warnings.filterwarnings("always", "Glyph")
-        mpl.rcdefaults()  # a user's own style may ask for TeX, or crop the page
-        mpl.rcParams.update(_STYLE)  # type: ignore[arg-type]
-        figure, words = draw_plate(plate, caption is None)
+        figure, words = _draw(plate, caption is None)
         about = dict(zip(_KEYS[kind], (words, None), strict=True))
         write_output(path, lambda file: figure.savefig(file, format=kind, metadata=about))
     if caption:

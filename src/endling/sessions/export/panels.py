@@ -102,6 +102,7 @@ def label_axes(axes: Axes, x: str, y: str) -> None:
 def say_empty(axes: Axes, why: str) -> None:
     """In place of what a panel has yet to show."""
     axes.text(0.5, 0.5, why, transform=axes.transAxes, ha="center", va="center", color="0.3")
+    axes.set_yticks([])
 
 
 def shade(axes: Axes, x: Floats, ends: Floats, label: str, **style: Any) -> None:

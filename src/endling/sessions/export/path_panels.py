@@ -48,7 +48,8 @@ def _threshold(axes: Axes, level: float | None) -> None:
 def _set_frame(axes: Axes, frame: Framing) -> None:
     scaled = np.log10 if frame.log else np.array
     low, high = scaled([frame.low, frame.high])
-    pad = _PAD * (high - low) or 0.1 * (1 if frame.log else abs(high) or 10)
+    high += not (frame.log or low or high)
+    pad = _PAD * (high - low) or 0.1 * (1 if frame.log else abs(high))
     ends = np.array([low - pad, high + pad])
     axes.set(yscale="log" if frame.log else "linear", ylim=10**ends if frame.log else ends)
 
@@ -156,7 +157,8 @@ def draw_paths(run: DrawnRun, series: Plotted, axes: Axes) -> str:
         words.append("Arrowheads mark what leaves the scale.")
     if not np.isfinite(curves.middle[1:]).any():
         say_empty(axes, "too few paths so far" if summary.unfinished else "no finite values")
-    start, end = run.time.shown([first, max(summary.grid[-1], 0 if seen is None else times[-1])])
+    last = max(run.cut or summary.grid[-1], 0 if seen is None else times[-1])
+    start, end = run.time.shown([first, last])
     axes.set_xlim(start - 0.015 * (end - start), end + 0.015 * (end - start))
     time_ticks(axes, run.time)
     where = " in path 0" * (series.kind == "spread" and summary.paths > 1)
@@ -176,7 +178,7 @@ def draw_means(run: DrawnRun, labels: Sequence[str], axes: Axes) -> str:
     if log := bool(0 < 20 * tops.min() < tops.max() and np.nanmin(means) >= 0):
         axes.set_yscale("log", nonpositive="mask")
         axes.set_ylim(max(means[means > 0].min(), 1e-3 * tops.min()) / 1.5, 1.5 * tops.max())
-    axes.margins(x=0.015)
+    axes.set_xlim(*run.time.shown([0, run.cut or summary.grid[-1]]))
     time_ticks(axes, run.time)
     mean = "value" if summary.paths == 1 else "mean"
     label_axes(axes, run.time.label, mean)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
+from endling.engine.common.estimates import wilson
 from endling.engine.common.numbers import Floats
 from endling.engine.ensemble.death_times import DeathTimes
 from endling.engine.ensemble.summary import Histogram, ThresholdRisk
@@ -82,8 +83,7 @@ def _headline(run: DrawnRun) -> str:
         risk, words = summary.p_extinct and interval(summary.p_extinct, chance), ""
     if not risk:
         return f"The risk{by} has no estimate yet" + f": {words.rstrip('.')}" * bool(words) + "."
-    none = "No path went extinct. " * (not summary.rare and not summary.log10_times)
-    none *= not (summary.p_extinct and summary.p_extinct.value)
+    none = "No path went extinct. " * (not summary.rare and not summary.extinct)
     return f"{none}The risk{by} is {risk}. {doubt_sentence(run.doubt)}".rstrip()
 
 
@@ -103,13 +103,23 @@ def draw_risk(run: DrawnRun, survival: bool, axes: Axes) -> str:
         x = grid = run.time.shown(summary.grid)
         rows = summary.survival
         line = np.array([x, known.survival]) if known and known.survival is not None else None
+    exactly = _EXACT
+    if run.cut and not (log or run.plan.deterministic):  # too little of the grid is left
+        times, count = np.linspace(0, run.cut, 201), len(run.deaths)
+        x, rows = (
+            run.time.shown(times),
+            wilson(count - run.deaths.searchsorted(times, "right"), count),
+        )
+        exactly = _EXACT | {"linestyle": "", "marker": "x", "markersize": 3, "mew": 0.7}
     band = _estimate(axes, run, x, turned(rows))
     if run.doubt and (spread := run.doubt.by_time) is not None:
         shade_doubt(axes, grid, turned(1 - spread[:, 1:].T))
         band += ", and in grey its range over parameter doubt"
     if line is not None:
-        axes.plot(line[0], turned(line[1]), **_EXACT)
+        axes.plot(line[0], turned(line[1]), **exactly)
     axes.set_xlim(x[0], x[-1])
+    if summary.counted and not (summary.extinct or survival or run.plan.deterministic):
+        axes.update_datalim([(x[0], min(4 * (1 - rows[0, 1]), 1))])  # or the band fills the panel
     share_limits(axes)
     if log:
         log10_ticks(axes.xaxis)
@@ -127,8 +137,6 @@ def draw_rare_risk(run: DrawnRun, axes: Axes) -> str:
     assert summary.rare
     x, rows = run.time.shown(summary.grid), summary.rare.log10_risks
     band = _estimate(axes, run, x, np.where(np.isfinite(rows), rows, np.nan))
-    if not np.isfinite(rows).any():
-        say_empty(axes, "no estimate yet")
     known = exact(run.plan, curves=False, allowance=in_background())
     if known and known.log10_p_extinct is not None and math.isfinite(known.log10_p_extinct):
         axes.plot(x[-1], known.log10_p_extinct, "x", color="black", label="exact", clip_on=False)
@@ -136,6 +144,8 @@ def draw_rare_risk(run: DrawnRun, axes: Axes) -> str:
         shade_doubt(axes, x, spread[:, 1:].T, log=True)
     axes.set(xlim=(x[0], x[-1]), ylim=np.minimum(axes.get_ylim(), (-0.1, 0)))
     log10_ticks(axes.yaxis)
+    if not np.isfinite(axes.dataLim.y1):
+        say_empty(axes, "no estimate yet")
     time_ticks(axes, run.time)
     label_axes(axes, run.time.label, RISK)
     return f"The cumulative risk, on a logarithmic scale{band}. {_headline(run)}"
@@ -156,8 +166,7 @@ def draw_threshold(run: DrawnRun, curve: ThresholdRisk, axes: Axes) -> str:
     elif run.doubt:
         words = " It leaves out the range over parameter doubt."
     if curve.bounded:
-        label = f"extinct rule ({figure(x[0], 6)})"
-        axes.axvline(x[0], color=COLOURS[1], linestyle="-.", linewidth=1, label=label)
+        axes.axvline(x[0], color=COLOURS[1], linestyle="-.", linewidth=1, label="extinct rule")
         words += " Paths stop at the extinct rule, so levels beyond it are unknown."
     words += " A path that meets the extinct rule counts at every level." * curve.or_extinct
     reached = curve.risks[:, 0] if spread is None else np.fmin(curve.risks[:, 0], spread[:, 1])
@@ -174,6 +183,11 @@ def draw_threshold(run: DrawnRun, curve: ThresholdRisk, axes: Axes) -> str:
     label_axes(axes, f"threshold for {quantity}", f"probability of reaching the threshold{by}")
     side = "above" if curve.rising else "below"
     return f"The chance that {quantity} is ever at or {side} each threshold{by}{band}.{words}"
+
+
+def bins_for(count: int) -> int:
+    """The most for a histogram of so many paths, beyond which it would show only noise."""
+    return round(min(max(2 * math.sqrt(count), 10), 60))
 
 
 def _bars(axes: Axes, edges: Floats, shares: Floats) -> str:
@@ -220,7 +234,10 @@ def draw_sizes(run: DrawnRun, sizes: Histogram, axes: Axes) -> str:
     # The largest path would crowd the rest into the first few bins.
     least = 50 if (finals % 1 == 0).all() else 0  # below which log bins would miss whole numbers
     if log := bool(finals.min() > least and finals.max() > 10 * np.quantile(finals, 0.75)):
-        counts, edges = np.histogram(np.log10(finals), 40)
+        counts, edges = np.histogram(np.log10(finals), bins_for(len(finals)))
+    elif (joined := -(-len(counts) // bins_for(len(finals)))) > 1:
+        counts = np.add.reduceat(counts, np.arange(0, len(counts), joined))
+        edges = edges[0] + (edges[1] - edges[0]) * joined * np.arange(len(counts) + 1)
     scale = _bars(axes, edges, counts / summary.counted)
     if log:
         log10_ticks(axes.xaxis)

@@ -13,7 +13,7 @@ from endling.engine.model.definition import REMAINING
 from endling.engine.model.folding import Family, folded
 from endling.errors import InputError
 from endling.sessions.export import captions
-from endling.sessions.export.captions import counted, figure, interval, listed, whole
+from endling.sessions.export.captions import counted, figure, from_log10, interval, listed, whole
 from endling.sessions.export.drawn_run import by_horizon
 from endling.sessions.export.figures import MOST_SERIES, Offered, model_sentences, plate_of
 from endling.sessions.export.panels import Panel, Plate, error_lengths, label_axes, say_empty
@@ -127,8 +127,6 @@ def _draw_curve(swept: _Swept, measure: str, estimates: Measure, axes: Axes) -> 
     known = np.array([getattr(p, f"exact_{measure}", None) for p in sweep.points], float)
     if np.isfinite(known).any():
         axes.plot(x, known[order], "x--", color="black", lw=0.7, mew=0.8, zorder=3, label="exact")
-    elif np.isnan(rows).all():
-        say_empty(axes, "no estimate")
     if ranged := measure in _RISKS and bool(np.isfinite(swept.ranges).any()):
         shade_doubt(axes, x, swept.ranges[order, 1:].T, log=measure != "p_extinct")
     for place, value, mark in zip(x, rows[:, 0], np.array(swept.marks)[order], strict=True):
@@ -139,7 +137,9 @@ def _draw_curve(swept: _Swept, measure: str, estimates: Measure, axes: Axes) -> 
     barrier = sweep.V if measure == "log10_mean_time" else None
     words = [_along(swept, axes, label, bool(barrier)), _BARS * bars, *swept.remarks(measure, rows)]
     words += [f"The grey band is the {DOUBT}."] * ranged
-    if measure.startswith("p_"):
+    if np.isnan(rows).all() and np.isnan(known).all():
+        say_empty(axes, "no estimate")
+    elif measure.startswith("p_"):
         share_limits(axes)
     elif measure.startswith("log10_"):
         log10_ticks(axes.yaxis)
@@ -164,7 +164,8 @@ def _draw_family(swept: _Swept, family: Family, axes: Axes) -> str:
     return " ".join([*words, *swept.remarks(measure, rows)])
 
 
-def _draw_map(swept: _Swept, values: Floats, label: str, log: bool, axes: Axes) -> str:
+def _draw_map(swept: _Swept, values: Floats, label: str, measure: str, axes: Axes) -> str:
+    log = measure.startswith("log10_")
     across, up = swept.sweep.axes
     orders = [np.argsort(axis.values) for axis in swept.sweep.axes]
 
@@ -175,6 +176,8 @@ def _draw_map(swept: _Swept, values: Floats, label: str, log: bool, axes: Axes) 
     edges = [np.arange(len(each) + 1) - 0.5 for each in orders]
     axes.patch.set(hatch="////", edgecolor="0.7")  # which shows where there is no estimate
     low, high = (cells.min(), cells.max()) if cells.count() else (0, 1)
+    if measure == "p_extinct":  # one scale for the risk and for both ends of its doubt
+        low, high = 0, np.nanmax(swept.ranges, initial=high)
     ends = (low, high) if low < high else sorted((0, low or 1))
     mesh = axes.pcolormesh(*edges, cells, cmap="cividis", ec="face", lw=0.2, clim=ends)
     if cells.count():
@@ -182,21 +185,23 @@ def _draw_map(swept: _Swept, values: Floats, label: str, log: bool, axes: Axes) 
         if log:
             log10_ticks(key.ax.yaxis)
     for (row, column), mark in np.ndenumerate(placed(np.array(swept.marks))):
-        if mark and (value := cells[row, column]) is not np.ma.masked:
+        if (value := cells[row, column]) is not np.ma.masked:
+            written = from_log10 if log else captions.chance if measure == "p_extinct" else figure
+            text = written(float(value), 2) * (cells.shape[1] <= 5 and len(cells) <= 10) + str(mark)
             ink = "white" if value < np.mean(ends) else "black"
-            axes.text(column, row, str(mark), color=ink, ha="center", va="center", size=6)
+            axes.text(column, row, text, color=ink, ha="center", va="center", size=6)
     for axis, order, side in zip(swept.sweep.axes, orders, (axes.xaxis, axes.yaxis), strict=True):
         texts = [figure(axis.values[k], 4) for k in order]
         most = 11 if side is axes.yaxis else max(40 // (max(map(len, texts)) + 2), 1)
         step = -(-len(texts) // most)
         side.set_ticks(range(0, len(texts), step), texts[::step])
     label_axes(axes, across.name, up.name)
-    return f"The {whole(label)}, with a cell for each {across.name} and {up.name} that was tried."
+    return f"The {label}, with a cell for each {across.name} and {up.name} that was tried."
 
 
 def _draw_heat_map(swept: _Swept, measure: str, estimates: Measure, axes: Axes) -> str:
     rows, log = bounds(estimates), measure.startswith("log10_")
-    words = [_draw_map(swept, rows[:, 0], swept.described(measure)[1], log, axes)]
+    words = [_draw_map(swept, rows[:, 0], swept.described(measure)[1], measure, axes)]
     widest = np.fmax.reduce(abs(rows[:, 1:] - rows[:, :1]), axis=None)
     if 0 < widest < math.inf:
         reach = f"±{figure(widest, 2)}{' decades' * log}"
@@ -234,7 +239,7 @@ def _panels(swept: _Swept) -> Offered:
     if not flat and np.isfinite(swept.ranges).any():
         for column, end in ((1, "low"), (2, "high")):
             label = f"{end} end of the risk's {DOUBT}"
-            draw_end = partial(_draw_map, swept, swept.ranges[:, column], label, False)
+            draw_end = partial(_draw_map, swept, swept.ranges[:, column], label, "p_extinct")
             yield Panel(f"doubt-{end}", draw_end), True
 
 

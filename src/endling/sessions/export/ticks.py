@@ -81,6 +81,7 @@ def finish_ticks(axis: Axis) -> None:
         return
     if isinstance(locator := axis.get_major_locator(), AutoLocator):
         long = isinstance(axis, XAxis) and not 1e-2 <= size < 1e4
-        locator.set_params(steps=_ROUND, nbins=5 if long else 7)
+        locator.set_params(steps=_ROUND, nbins=5 if long else 8)
     if isinstance(axis.get_major_formatter(), ScalarFormatter) and not 1e-3 <= size < 1e3:
-        axis.set_major_formatter(lambda x, _: figure(x * (abs(x) > 1e-12 * size), 10))
+        plain = range(-9, 7) if 1e-4 <= size < 1e7 else range(0)  # all alike
+        axis.set_major_formatter(lambda x, _: figure(x * (abs(x) > 1e-12 * size), 10, plain))
