@@ -198,5 +198,5 @@ def test_a_letter_comes_before_a_name_and_a_kind_gives_all_of_its_panels():
     assert chosen("b") == chosen("B") == ["paths-B"] and chosen("paths-b") == ["paths-b"]
     assert chosen("paths") == names[:3] and chosen("X[i, j]") == [names[2]]
     assert chosen("RISK, a") == ["risk", "paths-b"]
-    with pytest.raises(InputError, match="None died. Give a letter or a name: a paths-b"):
+    with pytest.raises(InputError, match=r"None died\. Give a letter or a name: a paths-b"):
         chosen("times")

@@ -7,7 +7,6 @@ import numpy as np
 
 from endling.engine.ensemble.death_times import death_times
 from endling.engine.ensemble.series import Plotted, series_of
-from endling.engine.ensemble.thresholds import why_no_curve
 from endling.engine.fitting.measured import by_output
 from endling.engine.fitting.results import Fit
 from endling.engine.model.definition import REMAINING, Model
@@ -174,7 +173,7 @@ def _run_sentences(run: DrawnRun) -> Iterator[str]:
 
 
 def _absent(run: DrawnRun) -> dict[str, str]:
-    why = {"threshold": why_no_curve(run.plan) or "No path is counted yet."}
+    why = {"threshold": " ".join(run.result.threshold_notes)}
     if run.plan.model.extinct is None:
         return why | dict.fromkeys(
             ("risk", "survival", "times"), captions.rule_sentence(run.plan.model)

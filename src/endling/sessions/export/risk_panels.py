@@ -167,8 +167,7 @@ def draw_threshold(run: DrawnRun, curve: ThresholdRisk, axes: Axes) -> str:
         words = " It leaves out the range over parameter doubt."
     if curve.bounded:
         axes.axvline(x[0], color=COLOURS[1], linestyle="-.", linewidth=1, label="extinct rule")
-        words += " Paths stop at the extinct rule, so levels beyond it are unknown."
-    words += " A path that meets the extinct rule counts at every level." * curve.or_extinct
+    words += "".join(f" {each}" for each in run.result.threshold_notes)
     reached = curve.risks[:, 0] if spread is None else np.fmin(curve.risks[:, 0], spread[:, 1])
     if 2 < (end := int(np.argmax(reached >= min(0.999, reached[-1]))) + 2) < len(x):
         x, pad = x[:end], 0.04 * abs(x[end - 1] - x[0])  # beyond which it is flat

@@ -9,6 +9,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from endling.engine.common.numbers import Floats
+from endling.engine.fitting.results import RiskDoubt
 from endling.engine.model.definition import REMAINING
 from endling.engine.model.folding import Family, folded
 from endling.errors import InputError
@@ -21,10 +22,9 @@ from endling.sessions.export.risk_panels import DOUBT, INTERVAL, RISK, shade_dou
 from endling.sessions.export.swept import Measure, final_members, number_lost
 from endling.sessions.export.ticks import log10_ticks, log_ticks, whole_ticks
 from endling.sessions.export.tidy import bounds
-from endling.sessions.fitted_risk import FittedRisk, fitted_risk
 from endling.sessions.running.results import Result
 from endling.sessions.session import Session
-from endling.sessions.sweeps import MEASURES, SweepResult
+from endling.sessions.sweeps import MEASURES, RANGE, SweepResult
 from endling.sessions.time_axis import time_axis
 
 _STYLES = ("v--", "o-", "^:")
@@ -38,15 +38,14 @@ class _Swept:
     sweep: SweepResult
     results: Sequence[Result]
 
-    @cached_property
-    def doubts(self) -> list[FittedRisk]:
-        found = (fitted_risk(self.session, each.summary, each.plan) for each in self.results)
-        return [each for each in found if each]
+    @property
+    def doubts(self) -> list[RiskDoubt]:
+        return [each.fitted_risk for each in self.sweep.points if each.fitted_risk]
 
     @cached_property
     def ranges(self) -> Floats:
         """Of each point's risk, over the doubt."""
-        return bounds([each.p_extinct for each in self.doubts])
+        return bounds(self.sweep.measures().get(RANGE, []))
 
     @property
     def random(self) -> bool:
@@ -214,8 +213,8 @@ def _draw_heat_map(swept: _Swept, measure: str, estimates: Measure, axes: Axes) 
 def _panels(swept: _Swept) -> Offered:
     sweep, model = swept.sweep, swept.session.model
     measures, flat = sweep.measures(), len(sweep.axes) == 1
-    if not model.extinct:
-        measures = {key: each for key, each in measures.items() if key not in MEASURES}
+    for key in (RANGE, *MEASURES * (model.extinct is None)):
+        measures.pop(key, None)
     usual = [sweep.main_measure()] if model.extinct else []
     usual += [key for key in measures if key == f"final_{REMAINING}" and model.losses]
     if model.losses and (lost := number_lost(sweep, swept.session.sweep_plans)):
