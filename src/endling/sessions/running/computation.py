@@ -15,6 +15,7 @@ from endling.sessions.running.fit_run import FitRun, checkpoint_name
 from endling.sessions.running.rare_run import run_of
 from endling.sessions.running.results import Result
 from endling.sessions.running.runs import Outdated, ResultCache, Run
+from endling.sessions.running.scenario_runs import ScenarioRuns
 from endling.sessions.running.sensitivity import SensitivityAnalysis
 from endling.sessions.running.sketch import Sketch
 from endling.sessions.running.sweep_run import SweepRun
@@ -53,13 +54,18 @@ class Computation:
         self.session = session
         choice = self._choice
         self._backend = choice.for_session(session)
-        plan = session.plan.on(self._backend)
-        self.main = run_of(plan, self.hardware, self._cache, False, self._outdated, choice.asked)
+
+        def run(of: Session) -> Run:
+            plan = of.plan.on(self._backend)
+            return run_of(plan, self.hardware, self._cache, False, self._outdated, choice.asked)
+
+        self.main = run(session)
         self._sketch = None if session.fitting else Sketch.of(self.main, self.hardware)
+        self.scenarios = ScenarioRuns(session, self.main, run)
         sweep, place = session.sweep, (self.hardware, self._cache, self._outdated, choice)
         self.sweep_run = SweepRun(session, sweep, *place) if sweep else None
-        for run in self.runs:
-            run.session = session
+        for each in self.runs:
+            each.session = session
         self.sensitivity: SensitivityAnalysis | None = None
         self.close_fit()
         self.fit_run = None
@@ -111,7 +117,7 @@ class Computation:
     @property
     def finished(self) -> bool:
         """Whether all that the session asks for is done."""
-        own = self.sweep_alone or self.main.finished
+        own = (self.sweep_alone or self.main.finished) and self.scenarios.finished
         return own and not self.fit_run and (self.sweep_run is None or self.sweep_run.finished)
 
     def _groups(self, watched: bool) -> list[list[Run]]:
@@ -123,7 +129,8 @@ class Computation:
         sensitivity = self.sensitivity.active() if self.sensitivity and watched else []
         points = self.sweep_run.active() if self.sweep_run else []
         scouts = self.sweep_run.scouts() if self.sweep_run else []
-        return [group for group in (own, points, scouts, sensitivity) if group]
+        scenarios = [] if own and watched else self.scenarios.active()
+        return [group for group in (own, points, scouts, sensitivity, scenarios) if group]
 
     def _in_order(self, groups: list[list[Run]]) -> list[Run]:
         """Each once. One that has jobs out comes too, for those to be taken back."""
@@ -154,6 +161,7 @@ class Computation:
             self._trace_failure(error, runs)
         finally:
             self._record_time(runs, began, compiled)
+        self.session = self.scenarios.noted()
 
     def _timing_fit(self, fit_run: FitRun, work: Callable[[], None]) -> None:
         began, compiled = time.perf_counter(), self.hardware.compile_seconds
@@ -176,6 +184,7 @@ class Computation:
             for job in concurrent.futures.as_completed(list(run.checked.jobs)):
                 run.checked.take_back(job)
         self._record_time(runs, began, compiled)
+        self.session = self.scenarios.noted(now=True)
 
     def _record_time(self, runs: list[Run], began: float, compiled: float) -> None:
         compiling = self.hardware.compile_seconds - compiled
@@ -199,6 +208,8 @@ class Computation:
         if failed is self._sketch:  # the step that is chosen may do better
             self._sketch = None
             return
+        if failed in self.scenarios.runs:
+            raise RunError(f"{self.scenarios.where(failed)}: {error}") from None
         if failed is self.main or not self.sensitivity:
             raise error
         self.sensitivity.give_up(error)
@@ -212,14 +223,14 @@ class Computation:
         if self.fit_run:
             return self.fit_run.best.progress
         if self.sweep_run is None:
-            return self.main.progress
+            return self.scenarios.progress(self.main.progress)
         points = len(self.sweep_run.runs)
         own = [] if self.sweep_alone else [self.main.progress]
         return (self.sweep_run.progress() * points + sum(own)) / (points + len(own))
 
     @property
     def runs(self) -> list[Run]:
-        return [self.main, *(self.sweep_run.runs if self.sweep_run else ())]
+        return [self.main, *(self.sweep_run.runs if self.sweep_run else ()), *self.scenarios.runs]
 
     @property
     def total_seconds(self) -> float:
@@ -268,14 +279,20 @@ class Computation:
     def runaway(self) -> str | None:
         """A warning, if the population of an unfinished run grows without bound."""
         run = next((run for run in self.unfinished if run.runaway), None)
-        if run and run is not self.main and self.sweep_run:
+        if run and self.sweep_run and run in self.sweep_run.runs:
             return f"At {self.sweep_run.where(run)}: {run.runaway}"
+        if run and run in self.scenarios.runs:
+            return f"{self.scenarios.where(run)}: {run.runaway}"
         return run.runaway if run else None
 
     def cautions(self) -> list[str]:
         runs = [] if self.fit_run else self.wanted[:2]
         own = dict.fromkeys(text for run in runs for text in run.cautions)
-        return [*own, *horizon_cautions(self.session)]
+        return [
+            *own,
+            *horizon_cautions(self.session),
+            *(self.sweep_run.cautions if self.sweep_run else ()),
+        ]
 
     def warnings(self) -> list[str]:
         """What the paths so far have shown."""
@@ -289,7 +306,9 @@ class Computation:
 
     def saved_runs(self, earlier: bool = False) -> list[SavedRun]:
         """With `earlier`, also the costly results of earlier values, which a stray key left."""
-        cached = [run for run in self._cache.runs if earlier and run.seconds > COSTLY_SECONDS]
+        pinned = {pin.fingerprint for pin in self.session.pins}
+        costly = (run for run in self._cache.runs if run.seconds > COSTLY_SECONDS)
+        cached = [run for run in costly if earlier or run.fingerprint in pinned]
         own = [run.saved() for run in self.runs if run.started]
         if self.fit_run:  # what was run before the fit is worth keeping only if it cost something
             return [*self.fit_run.saved(), *(each for each in own if each.seconds), *cached]

@@ -38,6 +38,7 @@ class SweepRun:
     ) -> None:
         self.sweep, self._model, self._hardware = sweep, session.model, hardware
         self.values, plans = sweep.points, session.sweep_plans
+        self.cautions = sweep.cautions(plans)
         # Points of an older version stand only if all do, or one curve would mix the two.
         found = (cache.find(plan, True, fingerprint(plan), outdated) for plan in plans)
         pairs = zip(found, plans, strict=True)
@@ -168,7 +169,7 @@ class SweepRun:
             solve_exactly(self.runs)
             self._solved, self._beside_exact = True, {}
         points = tuple(map(self._with_exact if exact else self._point, range(len(self.runs))))
-        notes = [_COARSE] * any(point.coarse for point in points)
+        notes = [*self.cautions, *[_COARSE] * any(point.coarse for point in points)]
         axes, size = self.sweep.axes, self._model.size or ""
         split = self.runs[0].plan.settings.split
         plain = SweepResult(axes, points, notes=tuple(notes), split=split)

@@ -64,7 +64,7 @@ def _export(order: ExportOrder) -> list[str]:
 
     files = {kind: Path(name) for kind, name in order.files.items()}
     warnings: list[str] = []
-    export(Path(order.session), order.what, warnings.append, **files)
+    export(Path(order.session), order.what, warnings.append, panel=order.panel, **files)
     return warnings
 
 

@@ -12,7 +12,7 @@ from endling.sessions.arguments import Named
 from endling.sessions.hardware.placement import Placement
 from endling.sessions.request import Request
 from endling.sessions.running.effects import Sensitivity
-from endling.sessions.session import Session
+from endling.sessions.session import Outcome, Session
 from endling.sessions.storage.targets import Opening
 from endling.sessions.sweeps import SweepResult
 
@@ -30,12 +30,14 @@ class Start:
     again: bool = False  # compute anew what an older version of its method gave
     fills: bool = False  # splitting goes on for all of `seconds`, as no other limit was given
     only_fit: bool = False  # stop once the session's fit has ended, before any path of its forecast
+    cautions: tuple[str, ...] = ()  # about the request itself
 
     @classmethod
     def of(cls, request: Request) -> "Start":
         fills = request.seconds is not None and not request.has_limit
-        asked = request.placement, request.seconds
-        return cls(request.open(), *asked, again=request.again, fills=fills)
+        opening, asked = request.open(), (request.placement, request.seconds)
+        cautions = request.cautions(opening.session)
+        return cls(opening, *asked, again=request.again, fills=fills, cautions=cautions)
 
     def swept(self, vary: Named, exponents: bool | None) -> "Start":
         session = self.opening.session.swept(vary, exponents)
@@ -147,3 +149,5 @@ class Snapshot:
     fits: bool = False  # the worker can take a session that is to be fitted
     guessed: bool = False  # `seconds_left` may be far out
     runaway: bool = False  # the population grows without bound
+    outcome: Outcome | None = None  # once the run has finished, or while there are scenarios
+    compares: bool = False  # the worker can take scenarios

@@ -37,6 +37,7 @@ class ExportOrder:
     session: str
     files: Mapping[str, str]  # by the keyword of `export`
     what: str
+    panel: str = ""  # those of the figure to draw, if not all
 
 
 @dataclass(frozen=True)

@@ -45,7 +45,7 @@ CODEC = Codec(
         "endling.sessions.sweeps": _dataclasses(sweeps),
         "endling.sessions.questions": [*_dataclasses(questions), FitRequest, Free],
     },
-    lean=[results.Fit, results.Observations, session.Session],
+    lean=[results.Fit, results.Observations, session.Session, session.Pin],
 )
 
 

@@ -16,6 +16,7 @@ from endling.sessions.hardware.selection import open_hardware
 from endling.sessions.running.backend_choice import BackendChoice
 from endling.sessions.running.computation import COSTLY_SECONDS, Computation
 from endling.sessions.running.runs import Outdated
+from endling.sessions.running.scenario_runs import outcome_of
 from endling.sessions.running.time_left import Timekeeper
 from endling.sessions.storage.store import Store
 from endling.sessions.time_axis import horizon_cautions
@@ -75,7 +76,9 @@ class Worker:
             self._resources = stack.pop_all()
         if session is not start.opening.session:
             self.viewers.tell(Current(session, self.revision))
-        self._warn_once([*self.computation.cautions(), *self.computation.backend_warnings()])
+        self._warn_once(
+            [*start.cautions, *self.computation.cautions(), *self.computation.backend_warnings()]
+        )
 
     def _warn_once(self, texts: Iterable[str]) -> None:
         """Each kind once, and not again at every nudge."""
@@ -158,7 +161,7 @@ class Worker:
         seconds = 0.005 if self._replay else _SLICE
         if self._limit is not None:
             seconds = max(min(seconds, self._limit - computation.seconds), 0)
-        compiled = computation.hardware.compile_seconds
+        compiled, before = computation.hardware.compile_seconds, computation.session
         try:
             computation.advance(seconds, self._watched)
             if (runaway := computation.runaway()) and self.headless:  # the app has it in the log
@@ -183,6 +186,8 @@ class Worker:
         self._compiling = computation.hardware.compile_seconds - compiled > seconds / 2
         self._warn_once(computation.backend_warnings())
         self.autosaver.computed(going_on=self._busy)
+        if computation.session is not before:  # its scenarios have got further
+            self.viewers.tell(Current(computation.session, self.revision))
         if self.state == "finished" and not self.headless:
             self._warn_once(computation.warnings())
 
@@ -215,7 +220,7 @@ class Worker:
     def _handle_all(self, said: list[tuple[Channel, object]]) -> None:
         for position, (channel, message) in enumerate(said):
             match [message, *(each for _, each in said[position + 1 : position + 2])]:
-                case [messages.Change(now), messages.Change(then)] if then.has_fit_of(now):
+                case [messages.Change(now), messages.Change(then)] if then.keeps_work_of(now):
                     continue  # a held key sends changes faster than they are worth starting
             try:
                 self._handle(channel, message)
@@ -289,6 +294,7 @@ class Worker:
         own, left = computation.main.result(), self._timekeeper.see(computation)
         runaway = computation.runaway()
         sweep = computation.sweep_run if self.viewers else None  # a progress line needs no points
+        compared = self.viewers and (own.finished or computation.session.pins)
         return Snapshot(
             revision=self.revision,
             state=state,
@@ -314,6 +320,8 @@ class Worker:
             fits=True,
             guessed=left.guessed,
             runaway=bool(runaway),
+            outcome=outcome_of(computation.session, computation.main) if compared else None,
+            compares=True,
         )
 
 
