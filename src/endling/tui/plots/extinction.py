@@ -99,7 +99,7 @@ def rare_risk_picture(
         Curve(times, risk, "line0", "fine" if frame.tints else "bold", "by splitting"),
     ]
     along = along_time(time, False)
-    y = PlotAxis(f"extinct by {along.label}", "log10")
+    y = PlotAxis(f"extinct by {'then' if time.own else along.label}", "log10")
     if doubt := doubt_band(summary, fitted, time, False):
         least, most = np.log10(np.maximum([doubt.low, doubt.high], 1e-300))
         layers.insert(0, dataclasses.replace(doubt, low=least, high=most))

@@ -13,7 +13,7 @@ async def test_both_curves_fit_the_smallest_screen_with_the_figures_below(opened
         await user.show()
         await user.press("7")
         assert "risk by time" in user.screen and "risk by threshold" in user.screen
-        assert "N falls to it by t = 1,000" in user.screen
+        assert "N falls to threshold by t = 1,000" in user.screen
         seen = ""
         for _ in range(3):
             await user.press("pagedown")

@@ -104,6 +104,7 @@ class TimesView(View):
         fate = "never died" if until == math.inf else f"did not die by {time.text(until)}"
         notes = [
             f"{wording.percent(times.spared)} {fate}" * (times.spared > 0),
+            f"{summary.exploded:,} exploded" * (summary.exploded > 0),
             f"{wording.percent(times.at_start)} start extinct" * (times.at_start > 0),
             "too long for linear bins" * (self.logarithmic is False and times.log),
         ]
@@ -162,7 +163,7 @@ class RiskView(View):
         if curve := summary.by_threshold:
             one_path = session.plan.deterministic
             charts.append(threshold_chart(curve, fitted, frame, one_path=one_path))
-            notes.append([(f"threshold: {risk_tables.event(curve, until, time)}", "dim")])
+            notes += paragraph(risk_tables.event(curve, until, time), frame.width, "dim")
             if curve.bounded and curve.levels[0]:
                 side, level = "above" if curve.rising else "below", curve.levels[0]
                 notes.append([(f"unknown {side} {wording.number(level, 6)}", "dim")])
@@ -195,9 +196,7 @@ class RiskView(View):
             *itertools.chain(*parts[:times]),
         ]
         if curve:
-            lines.append(
-                [("threshold  ", "dim"), (risk_tables.event(curve, until, time), "strong")]
-            )
+            lines += paragraph(risk_tables.event(curve, until, time), width, "strong")
             lines += itertools.chain(*parts[times:])
         if minimum := summary.expected_minimum:
             lines.append([("expected minimum  ", "dim"), (wording.estimate(minimum), "")])

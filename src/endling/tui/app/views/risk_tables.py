@@ -21,8 +21,8 @@ def by_when(time: float, axis: TimeAxis) -> str:
 
 def event(curve: ThresholdRisk, until: float, axis: TimeAxis) -> str:
     """What the risk by threshold is the chance of."""
-    verb = "rises" if curve.rising else "falls"
-    return f"{'extinct or ' * curve.or_extinct}{curve.quantity} {verb} to it {by_when(until, axis)}"
+    either, verb = "extinct, or " * curve.or_extinct, "rises" if curve.rising else "falls"
+    return f"{either}{curve.quantity} {verb} to threshold {by_when(until, axis)}"
 
 
 def aligned(rows: Sequence[Line], width: int) -> list[Picture]:
