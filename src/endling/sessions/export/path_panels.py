@@ -18,7 +18,7 @@ from endling.sessions.export.panels import COLOURS, LINE_STYLES, Style, label_ax
 from endling.sessions.export.ticks import time_ticks
 from endling.sessions.time_axis import TimeAxis, axis_of
 
-_PAD, _MOST_TRACES = 0.04, 4
+_PAD, _MOST_TRACES, _FEW_TIMES = 0.04, 4, 20
 _FINE: Style = {"color": "0.55", "linewidth": 0.5}
 _END: Style = {"color": "black", "marker": "x", "linestyle": "", "mew": 0.9, "zorder": 5}
 
@@ -149,6 +149,8 @@ def draw_paths(run: DrawnRun, series: Plotted, axes: Axes) -> str:
     frame = _frame(run, series, curves, filtered)
     _threshold(axes, frame.thresholds[0])
     _set_frame(axes, frame)
+    if (summary.grid <= (run.cut or math.inf)).sum() < _FEW_TIMES and not run.plan.model.step:
+        words.append(f"States were kept only at intervals of {figure(summary.grid[1])}.")
     if frame.log:
         words.append("The scale is logarithmic.")
     drawn = [curves.thin, curves.thin[:0] if curves.band is None else curves.band]
