@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
 
 import numpy as np
+from matplotlib.axes import Axes
 
 from endling.engine.ensemble.death_times import death_times
 from endling.engine.ensemble.series import Plotted, series_of
@@ -181,9 +182,20 @@ def _absent(run: DrawnRun) -> dict[str, str]:
     return why | ({} if run.summary.rare else {"times": "No path has died out after the start."})
 
 
-def run_plate(session: Session, result: Result, warnings: Sequence[str]) -> Plate:
+def _draw_compared(compared: Plate, axes: Axes) -> str:
+    """The first panel of a comparison, with all that its own caption would say."""
+    words = compared.caption([compared.panels[0].draw(axes)])
+    return " ".join(["Scenarios.", *words[1:]])
+
+
+def run_plate(
+    session: Session, result: Result, warnings: Sequence[str], compared: Plate | None = None
+) -> Plate:
+    """`compared` is the figure of the session's scenarios, if any differs from this run."""
     run = DrawnRun(session, result)
     offered = [*_path_panels(run), *_loss_panels(run), *_risk_panels(run, True)]
+    if compared:
+        offered.append((Panel("scenarios", partial(_draw_compared, compared)), True))
     own = session.fit.warnings if session.fit else ()
     return plate_of(
         session.model.name, offered, list(_run_sentences(run)), [*warnings, *own], **_absent(run)

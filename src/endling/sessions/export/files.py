@@ -12,6 +12,7 @@ from endling.errors import InputError, RunError, suggest
 from endling.sessions.export import tidy
 from endling.sessions.export.figure_files import FigureFiles
 from endling.sessions.export.path_files import PathFiles
+from endling.sessions.export.scenario_tables import scenarios_table
 from endling.sessions.hardware.placement import Placement
 from endling.sessions.hardware.selection import open_hardware
 from endling.sessions.running.backend_choice import BackendChoice
@@ -44,13 +45,20 @@ def check_outputs(outputs: list[Path], sessions: list[Path]) -> None:
 def _subject(stored: StoredSession, what: str | None, paths: bool) -> str:
     session = stored.session
     held = ["run", *["sweep"] * bool(session.sweep), *["fit"] * bool(session.fit)]
+    held += ["scenarios"] * bool(session.pins)
     if what is None:
-        unrun = not any(each.seconds for each in stored.runs)
-        return "sweep" if session.sweep else "fit" if session.fit and unrun and not paths else "run"
+        if session.sweep or paths:
+            return "sweep" if session.sweep else "run"
+        # Pins with no model of their own are from releases in which the run was the default.
+        if sum(bool(each.table) for each in session.pins) > 1:
+            return "scenarios"
+        return "fit" if session.fit and not any(each.seconds for each in stored.runs) else "run"
     if what not in held:
         raise InputError(f"what: this session holds no '{what}'. {suggest(what, held)}")
-    if what == "fit" and paths:
-        raise InputError("what: a fit has no paths. Leave out --what, to export those of its run.")
+    if what in ("fit", "scenarios") and paths:
+        raise InputError(
+            f"what: '{what}' has only a summary and a plot. Leave out --what, for the run's tables."
+        )
     return what
 
 
@@ -60,7 +68,11 @@ def _doubts(computation: Computation) -> list[str]:
 
 def _compute(stored: StoredSession, subject: str, warn: Callable[[str], object]) -> Computation:
     sweep = stored.session.sweep and dataclasses.replace(stored.session.sweep, alone=True)
-    session = dataclasses.replace(stored.session, sweep=sweep if subject == "sweep" else None)
+    session = dataclasses.replace(
+        stored.session,
+        sweep=sweep if subject == "sweep" else None,
+        pins=() if subject == "forecast" else stored.session.pins,
+    )
     lost = stored.problem or not any(each.seconds for each in stored.runs)
     hardware = open_hardware(Placement(None if lost else "cpu"), warn)
     with contextlib.closing(hardware):
@@ -80,10 +92,12 @@ def _compute(stored: StoredSession, subject: str, warn: Callable[[str], object])
                     raise RunError(reason)
             for text in computation.backend_warnings():
                 warn(text)
-    if not computation.finished:
-        done = int(100 * computation.progress())
-        warn(f"The {subject} is {done}% done. This is what it has so far.")
-    for text in _doubts(computation):
+    alone, name = subject == "run", "comparison" if subject == "scenarios" else subject
+    if not (computation.main if alone else computation).finished:
+        done = int(100 * (computation.main.progress if alone else computation.progress()))
+        warn(f"The {name} is {done}% done. This is what it has so far.")
+    compared = subject == "scenarios"
+    for text in computation.scenarios.comparison().cautions if compared else _doubts(computation):
         warn(text)
     return computation
 
@@ -91,17 +105,19 @@ def _compute(stored: StoredSession, subject: str, warn: Callable[[str], object])
 def _forecast(stored: StoredSession, warn: Callable[[str], object]) -> Computation | None:
     """The run of a fit that looks beyond its data. One that fails is no fault of the fit."""
     try:
-        return _compute(stored, "run", warn)
+        return _compute(stored, "forecast", warn)
     except (InputError, RunError) as error:
         warn(f"The figure has no forecast, as that could not be run: {error}")
         return None
 
 
 def _plate(
-    stored: StoredSession, computation: Computation | None, warn: Callable[[str], object]
+    stored: StoredSession,
+    subject: str,
+    computation: Computation | None,
+    warn: Callable[[str], object],
 ) -> "Plate":
-    """With no `computation`, the fit's."""
-    from endling.sessions.export import figures, sweep_figures
+    from endling.sessions.export import figures, scenario_figures, sweep_figures
 
     session = stored.session
     if computation is None:
@@ -112,7 +128,23 @@ def _plate(
     if computation.sweep_run:
         sweep, results = computation.sweep_run.result(), [e for _, e in computation.results()]
         return sweep_figures.sweep_plate(session, sweep, results, _doubts(computation))
-    return figures.run_plate(session, computation.main.result(), _doubts(computation))
+    comparison = computation.scenarios.comparison() if session.pins else None
+    compared = scenario_figures.scenarios_plate(comparison) if comparison else None
+    if compared and subject == "scenarios":
+        return compared
+    others = compared if comparison and len(comparison.scenarios) > 1 else None
+    return figures.run_plate(session, computation.main.result(), _doubts(computation), others)
+
+
+def _summary(session: Session, subject: str, computation: Computation | None) -> tidy.Columns:
+    if computation is None:
+        assert session.fit
+        return tidy.fit_table(session.fit)
+    if subject == "scenarios":
+        return scenarios_table(computation.scenarios.comparison())
+    if computation.sweep_run:
+        return tidy.sweep_table(computation.sweep_run.result())
+    return tidy.grid_table(computation.main.result(), session)
 
 
 def _thresholds(session: Session, computation: Computation) -> tidy.Columns:
@@ -146,7 +178,7 @@ def export(
     loss_times: Path | None = None,
     panel: str | None = None,
 ) -> Exported:
-    """`what` is "run", "sweep" or "fit"."""
+    """`what` is "run", "sweep", "fit" or "scenarios"."""
     tables, figure = PathFiles(times, losses, loss_times), FigureFiles(plot, caption, panel)
     outputs = [e for e in (times, summary, thresholds, plot, caption, losses, loss_times) if e]
     figure.check()
@@ -164,17 +196,13 @@ def export(
     if thresholds:
         tidy.check_has_thresholds(session.plan)
     computation = None if subject == "fit" else _compute(stored, subject, warn)
-    plate = figure.chosen(_plate(stored, computation, warn)) if plot else None
+    plate = figure.chosen(_plate(stored, subject, computation, warn)) if plot else None
     if thresholds and computation:
         tidy.write_table(thresholds, _thresholds(session, computation))
     if tables.wanted and computation:
         tables.write(computation.results(), warn)
-    if summary and computation and computation.sweep_run:
-        tidy.write_table(summary, tidy.sweep_table(computation.sweep_run.result()))
-    elif summary and computation:
-        tidy.write_table(summary, tidy.grid_table(computation.main.result(), session))
-    elif summary and session.fit:
-        tidy.write_table(summary, tidy.fit_table(session.fit))
+    if summary:
+        tidy.write_table(summary, _summary(session, subject, computation))
     if plate:
         figure.write(plate, warn)
     return Exported(tuple(outputs), tuple(each.name for each in plate.panels) if plate else ())

@@ -30,7 +30,7 @@ def export(
     losses: Losses = None,
     loss_times: LossTimes = None,
     what: Annotated[
-        str | None, Help("PART", "run, sweep or fit, where the session has several.")
+        str | None, Help("PART", "run, sweep, fit or scenarios, where it has several.")
     ] = None,
 ) -> None:
     """Write a session's results as tidy CSV, or as a figure."""

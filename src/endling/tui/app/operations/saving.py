@@ -1,10 +1,12 @@
 """Saving the session under a name, and exporting its results."""
 
+import dataclasses
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from importlib.util import find_spec
 from pathlib import Path
 
+from endling.engine.ensemble.thresholds import why_no_curve
 from endling.errors import InputError
 from endling.sessions.storage.atomic import check_writable
 from endling.sessions.storage.listing import short_name
@@ -16,6 +18,9 @@ from endling.tui.app.views.fit import FitView
 from endling.tui.app.views.sweep import SweepView
 from endling.tui.app.widgets.dialogs import Confirmation
 from endling.tui.app.widgets.forms import Form, FormLine
+
+_PANEL = "One panel of the figure alone: a letter, or a name such as risk. Give ? to list them."
+_CAPTION = "A text file for the caption, which is then left out of the figure."
 
 
 def _own_name(screen: MainScreen) -> str | None:
@@ -77,18 +82,20 @@ def _output(text: str) -> Path:
     return path
 
 
-def export_form(screen: MainScreen) -> Form:
+def export_form(screen: MainScreen, typed: Mapping[str, str] = {}, problem: str = "") -> Form:
     """For the sweep or the fit while its tab is shown, and otherwise for the run."""
     client, view = screen.client, screen.plot.view
     session = client.session
     what = "sweep" if isinstance(view, SweepView) and session.sweep else "run"
     what = "fit" if isinstance(view, FitView) and session.fit else what
 
-    def export(files: dict[str, Path]) -> None:
+    def export(files: dict[str, Path], values: dict[str, str]) -> None:
         def done(answer: Answer) -> None:
             client.exporter.stop()
             if answer.error:
                 screen.say(answer.error, "error")
+                if answer.error.startswith("panel:") and screen.is_current:
+                    screen.open(export_form(screen, values, answer.error))
             else:
                 screen.say(f"Wrote {', '.join(map(short_name, files.values()))}.")
                 for warning in answer.value:
@@ -99,20 +106,23 @@ def export_form(screen: MainScreen) -> Form:
                 screen.say(reply.error or "There is nothing to export yet.", "error")
             else:
                 names = {kind.replace(" ", "_"): str(path) for kind, path in files.items()}
-                client.exporter.ask(ExportOrder(reply.path, names, what), done)
+                client.exporter.ask(ExportOrder(reply.path, names, what, values["panel"]), done)
 
         client.save(saved)
         screen.say("Exporting…")
 
     def submit(values: dict[str, str]) -> None:
-        files = {kind: _located(name, _output) for kind, name in values.items() if name}
+        named = {kind: name for kind, name in values.items() if name and kind != "panel"}
+        files = {kind: _located(name, _output) for kind, name in named.items()}
         if not files:
             raise InputError("Name at least one file.")
+        if "plot" not in files and (values["panel"] or values["caption"]):
+            raise InputError("A panel or a caption is of a figure. Name a file for the plot too.")
         if there := [short_name(path) for path in files.values() if path.exists()]:
-            answers = {("y", "replace"): lambda: export(files)}
+            answers = {("y", "replace"): lambda: export(files, values)}
             screen.open(Confirmation("Replace?", f"Already there: {', '.join(there)}.", answers))
         else:
-            export(files)
+            export(files, values)
 
     if client.exporter.busy:
         raise InputError("The last export is still being written.")
@@ -131,8 +141,15 @@ def export_form(screen: MainScreen) -> Form:
             ("losses", "Each loss's risk and median time.", _free_name(f"{stem}-losses", ".csv")),
             ("loss times", "A CSV table with a row for each loss of each path.", each),
         ]
+    if what in ("run", "sweep") and not why_no_curve(session.plan):
+        lines.append(("thresholds", "A CSV table of the risk against the threshold.", ""))
     form_lines = [
         FormLine(kind, f"{about} Leave it empty to go without.", name, "none", is_path=True)
         for kind, about, name in lines
     ]
-    return Form(f"Export the {what}", form_lines, "write", submit)
+    form_lines += [
+        FormLine("panel", _PANEL, placeholder="all"),
+        FormLine("caption", _CAPTION, placeholder="in the figure", is_path=True),
+    ]
+    form_lines = [dataclasses.replace(e, text=typed.get(e.name, e.text)) for e in form_lines]
+    return Form(f"Export the {what}", form_lines, "write", submit, problem)
