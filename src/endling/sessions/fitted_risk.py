@@ -95,7 +95,7 @@ def _of_forecast(plan: Plan, summary: Summary | None) -> FittedRisk:
         return FittedRisk(why_not=f"too few {found.rough}" if found else "it takes a run")
     lost = set_anew(plan.model)
     caveats = [f"rough: too few {found.rough}"] * bool(found.rough)
-    caveats += [f"leaves out {_named(lost)}, set anew"] if lost else []
+    caveats += [f"leaves out {_named(lost)}, which you set"] if lost else []
     return FittedRisk(
         found.p_extinct,
         caveat="; ".join(caveats),

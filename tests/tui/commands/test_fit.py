@@ -136,3 +136,17 @@ def test_a_year_given_as_the_horizon_is_explained_and_a_session_needs_no_table_f
     assert (again["warnings"], again["calendar"]["horizon"]) == ([], 2050)
     assert load_target("forecast.toml").session.model.doubt.sets == 1000
     assert load_target("bears.toml").session.model.doubt is None
+
+
+def test_the_same_counts_in_other_years_are_not_taken_for_the_saved_fit(folder):
+    line = "fit census bears.csv --seed 1 --save bears.toml"
+    (folder / "bears.csv").write_text(COUNTS)
+    endling(line)
+    (folder / "bears.csv").write_text(COUNTS.replace("\n20", "\n19"))
+    assert "already holds other work" in endling(line, status=2).err
+
+
+def test_a_forecast_says_that_it_raised_the_paths(folder):
+    (folder / "bears.csv").write_text(COUNTS)
+    endling("fit census bears.csv --paths 500 --save bears.toml")
+    assert "paths went from 500 to 100,000" in endling("fit bears.toml --doubt --save new").err

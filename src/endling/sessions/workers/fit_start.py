@@ -4,6 +4,7 @@ import contextlib
 import dataclasses
 from pathlib import Path
 
+from endling.engine.fitting.results import Fit
 from endling.engine.planning.settings import default_settings
 from endling.errors import InputError
 from endling.sessions.analyses.fitting import lacks_doubt, read_fitting, refitting
@@ -59,9 +60,18 @@ def _with_table(request: Request, asked: FitRequest, sheet: Sheet | None) -> Ope
         same = dataclasses.replace(session, settings=session.settings.changed(seed))
         if same.continues(earlier):
             session = same
-        elif earlier.fit and earlier.fit.order == same.fit_order and not opening.force:
+        elif earlier.fit and _answers(earlier.fit, same) and not opening.force:
             return dataclasses.replace(opening, session=earlier.to_fit(None))
     return dataclasses.replace(opening, session=session, source=None, changed=False)
+
+
+def _answers(fit: Fit, asked: Session) -> bool:
+    """The same counts in other years have the same estimates, but are not the same fit."""
+    assert asked.fitting
+    return (fit.order, fit.observations.calendar) == (
+        asked.fit_order,
+        asked.fitting.observations.calendar,
+    )
 
 
 def _earlier_fit(path: Path) -> Session | None:

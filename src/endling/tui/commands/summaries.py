@@ -76,7 +76,6 @@ def run_lines(
         mean_time = mean_time if exact.mean_is_finite or plan.abilities.mean_field else "infinite"
         rows += [
             (wording.risk_label(until, axis), risk, exactly(exact.p_extinct, percent)),
-            *_range_rows(fitted),
             ("median time", median_time, exactly(exact.log10_median_time, duration)),
             ("mean time", mean_time, exactly(exact.log10_mean_time, duration)),
         ]
@@ -109,7 +108,7 @@ def run_lines(
         + f" ({outcomes})" * bool(outcomes),
         f"{wording.wait(result.seconds)} at {wording.rate(rate, plan.abilities.unit)}",
         "",
-        *_marked_narrow(aligned(rows), fitted),
+        *_table(rows, fitted),
         "",
         *no_rule_lines(plan),
         *_loss_lines(result, axis, bool(fitted or session.fit)),
@@ -120,14 +119,14 @@ def run_lines(
     ]
 
 
-def _marked_narrow(lines: list[str], fitted: RiskDoubt | None) -> list[str]:
-    """The first has the risk. The mark keeps out of the columns, which it would widen."""
-    narrow = bool(fitted) and lines[0].endswith(")")
-    return [f"{lines[0]}  {doubt_text.NARROW}", *lines[1:]] if narrow else lines
-
-
-def _range_rows(fitted: RiskDoubt | None) -> list[tuple[str, str, str]]:
-    return [(doubt_text.LABEL, doubt_text.at_the_horizon(fitted), "")] if fitted else []
+def _table(rows: list[tuple[str, str, str]], fitted: RiskDoubt | None) -> list[str]:
+    """With the doubt under the risk, which is first. Its words would widen the columns."""
+    if not fitted:
+        return aligned(rows)
+    risk, *rest, label = aligned([*rows, (doubt_text.LABEL, "", "")])
+    label = label.ljust(max(len(row[0]) for row in rows))
+    mark = f"  {doubt_text.NARROW}" * risk.endswith(")")
+    return [risk + mark, f"{label}  {doubt_text.at_the_horizon(fitted)}", *rest]
 
 
 def _loss_lines(result: Result, axis: TimeAxis, fitted: bool) -> list[str]:
@@ -157,7 +156,6 @@ def _rare_lines(
                 exactly(exact.log10_p_extinct, wording.chance),
             )
         ]
-        rows += _range_rows(fitted)
     else:
         figure = figure if exact.mean_is_finite else "infinite"
         rows = [("mean time", lasting(figure, axis), exactly(exact.log10_mean_time, duration))]
@@ -177,7 +175,7 @@ def _rare_lines(
         f"{result.status}: {rare.replicates:,} replicate{'s' * (rare.replicates != 1)}",
         f"{wording.wait(result.seconds)} at {wording.rate(rate, plan.abilities.unit)}",
         "",
-        *_marked_narrow(aligned(rows), fitted if until < math.inf else None),
+        *_table(rows, fitted if until < math.inf else None),
         "",
         *notes,
         *map(wording.gist, result.remarks),
