@@ -20,7 +20,7 @@ from endling.engine.planning.plan import Plan, at_best
 from endling.sessions.session import Session
 
 if TYPE_CHECKING:
-    from endling.engine.fitting.growth import Growth
+    from endling.engine.fitting.growth import LogGrowth
 
 PREFIX = "fitted_"  # before a name: its column of [doubt]
 
@@ -125,7 +125,7 @@ def moved(model: Model, fit: Fit) -> list[str]:
     ]
 
 
-def _by_formula(model: Model, fit: Fit, horizon: float) -> "tuple[Growth, Risk] | str":
+def _by_formula(model: Model, fit: Fit, horizon: float) -> "tuple[LogGrowth, Risk] | str":
     """A census fit's risk for the model as it stands, or else why that is not known."""
     from endling.engine.fitting import census_risk  # which needs SciPy
 

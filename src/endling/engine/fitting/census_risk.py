@@ -10,7 +10,7 @@ from scipy import special
 
 from endling.engine.common.numbers import Floats
 from endling.engine.fitting import growth
-from endling.engine.fitting.growth import Growth
+from endling.engine.fitting.growth import LogGrowth
 from endling.engine.fitting.results import Fit, Risk
 from endling.engine.fitting.unknowns import ancestors, quantities
 from endling.engine.model.definition import Model
@@ -29,7 +29,7 @@ class _Case:
     key: object
 
 
-def growth_of(model: Model, fit: Fit) -> Growth | None:
+def growth_of(model: Model, fit: Fit) -> LogGrowth | None:
     """None unless this model, as it stands, is what fitting the same counts would give."""
     if not growth.has_form(model):
         return None
@@ -42,7 +42,7 @@ def growth_of(model: Model, fit: Fit) -> Growth | None:
 
 
 @functools.lru_cache(maxsize=32)
-def _refitted(case: _Case) -> Growth | None:
+def _refitted(case: _Case) -> LogGrowth | None:
     model, fit = case.model, case.fit
     try:
         again, found = growth.fitted_growth(model, fit.observations, fit.freed, 1.0, fit.seed)
@@ -62,12 +62,12 @@ def _refitted(case: _Case) -> Growth | None:
 
 
 @functools.lru_cache(maxsize=4096)
-def risk_of(found: Growth, start: float, threshold: float, horizon: float) -> Risk:
+def risk_of(found: LogGrowth, start: float, threshold: float, horizon: float) -> Risk:
     return Risk(found.risk(start, threshold, horizon), start, threshold, horizon)
 
 
 @functools.lru_cache(maxsize=4)  # a view asks at every frame
-def by_time(found: Growth, risk: Risk, grid: tuple[float, ...]) -> Floats:
+def by_time(found: LogGrowth, risk: Risk, grid: tuple[float, ...]) -> Floats:
     """As [time, (value, low, high)]."""
 
     def at(time: float) -> Floats:
@@ -80,7 +80,7 @@ def by_time(found: Growth, risk: Risk, grid: tuple[float, ...]) -> Floats:
 
 
 @functools.lru_cache(maxsize=4)
-def by_threshold(found: Growth, risk: Risk, sizes: tuple[float, ...]) -> Floats:
+def by_threshold(found: LogGrowth, risk: Risk, sizes: tuple[float, ...]) -> Floats:
     """As [level, (value, low, high)]."""
 
     def at(level: float) -> Floats:
@@ -94,7 +94,7 @@ def by_threshold(found: Growth, risk: Risk, sizes: tuple[float, ...]) -> Floats:
     return rows
 
 
-def _row(found: Growth, start: float, threshold: float, horizon: float) -> Floats:
+def _row(found: LogGrowth, start: float, threshold: float, horizon: float) -> Floats:
     return np.array(list(vars(risk_of(found, start, threshold, horizon).probability).values()))
 
 

@@ -178,7 +178,7 @@ def _unknowns(model: Model, free: Sequence[Free]) -> tuple[list[Unknown], list[s
 
 
 @dataclass(frozen=True, eq=False)
-class Growth:
+class LogGrowth:
     """What the counts say of the drift and the variance of log N, and so of any fall."""
 
     best: Floats  # [moment, 1]
@@ -201,7 +201,7 @@ def fit_growth(
 
 def fitted_growth(
     model: Model, data: Observations, free: Sequence[Free], horizon: float, seed: int
-) -> tuple[Fit, Growth]:
+) -> tuple[Fit, LogGrowth]:
     (variable,) = model.variables
     unknowns, idle = _unknowns(model, free)
     times, counts = _census(model, data)
@@ -230,7 +230,7 @@ def fitted_growth(
         held = None if 1 in inverse.rows else float(fitted[1, 0])
         replicates, ends = _doubt(drift, loss, freedom, span, held, seed)
         draws = inverse(replicates)
-        found = Growth(fitted, inverse.moments(draws))
+        found = LogGrowth(fitted, inverse.moments(draws))
         sound = draws[:, np.isfinite(found.replicates).all(axis=0)]
         estimates = _estimates(inverse.labels, best, inverse(ends), draws)
         values = dict(zip(inverse.labels, best[:, 0].tolist(), strict=True))

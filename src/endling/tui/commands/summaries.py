@@ -123,10 +123,13 @@ def _table(rows: list[tuple[str, str, str]], fitted: RiskDoubt | None) -> list[s
     """With the doubt under the risk, which is first. Its words would widen the columns."""
     if not fitted:
         return aligned(rows)
-    risk, *rest, label = aligned([*rows, (doubt_text.LABEL, "", "")])
+    label, text = doubt_text.LABEL, doubt_text.at_the_horizon(fitted)
+    if not fitted.p_extinct:
+        label, text = "doubt about the fit", f"not included: {fitted.why_not}"
+    risk, *rest, label = aligned([*rows, (label, "", "")])
     label = label.ljust(max(len(row[0]) for row in rows))
     mark = f"  {doubt_text.NARROW}" * risk.endswith(")")
-    return [risk + mark, f"{label}  {doubt_text.at_the_horizon(fitted)}", *rest]
+    return [risk + mark, f"{label}  {text}", *rest]
 
 
 def _loss_lines(result: Result, axis: TimeAxis, fitted: bool) -> list[str]:
@@ -164,7 +167,7 @@ def _rare_lines(
     if median := summary.log10_median_time:
         beside = exactly(exact.log10_median_time, duration)
         rows.append(("median time", lasting(estimate(median, duration), axis), beside))
-    notes = [doubt_text.intervals(plan, bool(fitted))] * bool(known)
+    notes = [doubt_text.intervals(plan)] * bool(known)
     notes += _forecast_lines(result, axis, fitted)
     notes += textwrap.wrap(wording.splitting(rare), 79)
     if error := rare.log10_step_error:
@@ -201,7 +204,7 @@ def _step_error(measured: StepError, mortal: bool) -> str:
 
 def _caveats(result: Result, axis: TimeAxis, fitted: RiskDoubt | None) -> list[str]:
     summary, plan = result.summary, result.plan
-    notes = [doubt_text.intervals(plan, bool(fitted))] * (not plan.deterministic)
+    notes = [doubt_text.intervals(plan)] * (not plan.deterministic)
     notes += _forecast_lines(result, axis, fitted)
     if result.doubt:
         notes.append(

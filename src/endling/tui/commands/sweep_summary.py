@@ -130,5 +130,5 @@ def sweep_lines(
     return [
         *lines,
         *sweep.notes,
-        *[doubt_text.intervals(plan, any(ranges))] * (not plan.deterministic),
+        *[doubt_text.intervals(plan)] * (not plan.deterministic),
     ]

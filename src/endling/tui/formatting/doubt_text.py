@@ -28,13 +28,11 @@ _CURES = {  # in a command, and in the app
 }
 
 
-def intervals(plan: Plan, fitted: bool = False) -> str:
+def intervals(plan: Plan) -> str:
     if plan.model.doubt and plan.model.doubt.sets == 1:
         return f"{_BRACKETS}. Only the state is in doubt."
     if plan.model.doubt:
         return f"{_BRACKETS}, in means over the doubt."
-    if fitted:
-        return f"{_BRACKETS} only, at one set of values."
     return f"{_BRACKETS}, with parameters taken as known."
 
 
