@@ -4,12 +4,12 @@ import inspect
 import re
 from pathlib import Path
 
-from endling import api, labelled
+from endling import api, compared, labelled
 from endling.sessions.options import HELP
 
 PAGE = Path(__file__).with_name("api.md")
-FUNCTIONS = (api.run, api.sweep, api.theory, api.fit, api.new)
-RESULTS = (labelled.RunResult, labelled.SweepResults, labelled.FitResult)
+FUNCTIONS = (api.run, api.sweep, api.compare, api.theory, api.fit, api.export, api.new)
+RESULTS = (labelled.RunResult, labelled.SweepResults, compared.ComparisonResult, labelled.FitResult)
 
 PREAMBLE = """\
 Importing `endling` changes no JAX setting. Calling it turns off GPU preallocation, if JAX has not

@@ -13,9 +13,20 @@ from typing import TYPE_CHECKING
 from endling.errors import EndlingError, InputError, RunError
 
 if TYPE_CHECKING:
-    from endling.api import fit, new, run, sweep, theory
+    from endling.api import compare, export, fit, new, run, sweep, theory
 
-__all__ = ["EndlingError", "InputError", "RunError", "fit", "new", "run", "sweep", "theory"]
+__all__ = [
+    "EndlingError",
+    "InputError",
+    "RunError",
+    "compare",
+    "export",
+    "fit",
+    "new",
+    "run",
+    "sweep",
+    "theory",
+]
 
 
 def __getattr__(name: str) -> object:

@@ -1,4 +1,4 @@
-"""`endling.run`, `sweep`, `theory`, `fit` and `new` do what the commands of those names do.
+"""`endling.run`, `sweep`, `compare`, `theory`, `fit`, `export` and `new` do as those commands do.
 
 A `target` is a built-in model's name, or the path of a model, SBML or session file. The `options`
 are the keywords of `Options`. Nothing is written unless you give `save`, or run a session.
@@ -17,20 +17,29 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Unpack
 
+from endling.compared import ComparisonResult
 from endling.engine.model.catalogue import DEFAULT_MODEL
 from endling.engine.theory.answers import Theory
 from endling.errors import InputError, RunError, suggest
 from endling.labelled import FitResult, RunResult, SweepResults
+from endling.sessions.analyses.scenario_requests import ComparisonRequest
+from endling.sessions.arguments import members
 from endling.sessions.data.frames import frame_sheet
 from endling.sessions.data.life_cycle import MatrixRequest
 from endling.sessions.data.matrices import several
+from endling.sessions.export import files
+from endling.sessions.export.figure_files import FigureFiles
+from endling.sessions.export.scenario_files import ScenarioFiles
 from endling.sessions.hardware.placement import Placement
 from endling.sessions.options import HELP
 from endling.sessions.options import Options as Options
 from endling.sessions.request import FitRequest, Request
 from endling.sessions.storage.new_model import NewModel, write_new
 from endling.sessions.storage.store import save_new
+from endling.sessions.storage.targets import locate_session
 from endling.sessions.theory import analyse_fully, read_groups
+from endling.sessions.time_axis import year_cautions
+from endling.sessions.workers.compare_start import compare_start
 from endling.sessions.workers.fit_start import fit_start
 from endling.sessions.workers.messages import Start
 from endling.sessions.workers.worker import Worker, run_in_process
@@ -119,6 +128,46 @@ def sweep(
     return SweepResults(worker.computation.sweep_run, worker.warnings)
 
 
+def compare(
+    target: Target = DEFAULT_MODEL,
+    scenarios: Mapping[str, Mapping[str, object] | str] | Sequence[str] | None = None,
+    *,
+    presets: Iterable[str] | None = None,
+    baseline: str | None = None,
+    summary: Target | None = None,
+    plot: Target | None = None,
+    panel: str | Iterable[str] = (),
+    caption: Target | None = None,
+    **options: Unpack[Options],
+) -> ComparisonResult:
+    """Set [scenarios](scenarios.md) beside the `target`'s own values: by default, all its presets.
+
+    - `scenarios`: each one's changes, as {"fenced": {"K": 80}} or ["fenced: K=80, r*=1.1"].
+    - `presets`: those to compare. `preset` adds one more.
+    - `baseline`: the name of the scenario that the others are set against. By default, the first.
+    - `summary`, `plot`, `panel`, `caption`: the table and the figure, as in `export`.
+
+    The other `options` hold for every scenario. Returns a `ComparisonResult`.
+
+    >>> compared = endling.compare(
+    ...     "theta-logistic", {"roomy": {"K": 20}}, set={"K": 10}, until=50, paths=2000, seed=1
+    ... )
+    >>> compared.scenarios["roomy"].difference["p_extinct"].high < -0.4
+    True
+    """
+    chosen = [each for given in (presets, options.pop("preset", None)) for each in members(given)]
+    table, figure, words = (Path(each) if each else None for each in (summary, plot, caption))
+    outputs = ScenarioFiles(table, FigureFiles(figure, words, ",".join(members(panel))))
+    asked = ComparisonRequest.of(scenarios, filter(None, chosen), baseline)
+    start = compare_start(_request(target, options), asked, outputs, _warn)
+    worker = _compute(start, options)
+    comparison = worker.computation.scenarios.comparison()
+    for text in comparison.cautions:
+        _warn(text)
+    outputs.write(comparison, _warn)
+    return ComparisonResult(comparison, worker.warnings)
+
+
 def theory(
     target: Target = DEFAULT_MODEL,
     at: float | Iterable[float] = (),
@@ -160,6 +209,9 @@ def theory(
     if opening.save:
         save_new(opening.session, Path(opening.save), opening.force)
     times = list(map(float, at)) if isinstance(at, Iterable) else [float(at)]
+    dated = (text for time in times for text in year_cautions(opening.session.fit, time, "at"))
+    for text in (*request.cautions(opening.session), *dated):
+        _warn(text)
     return analyse_fully(
         opening.session, times, chosen, request.placement, _warn, own_process=False
     )
@@ -199,6 +251,7 @@ def fit(
     - `save`: writes a session with the fitted values and the data, ready to run. A fit that is
       interrupted, or paused by `seconds`, is kept there, and the same call carries it on.
     - `doubt`: whether each path of that session draws its own values. On after a likelihood.
+      With no `data`, it fits the session's own rows again.
 
     Returns a `FitResult`. Unlike a run's, its intervals cover doubt about the parameters.
 
@@ -211,6 +264,8 @@ def fit(
       `bands` (5%, 50% and 95%) by name; `present`, each variable at the last row; and `p_gone`.
     - `sample`: equally likely `parameters` and present `states`, by name. It is None in a saved
       fit, whose forecast has taken it.
+    - `calendar`: turns the model's times into the table's own years or dates, by `text(time)` and
+      `shown(times)`.
     - `seed`, `warnings` and `notes`; and `done`, which is False if the fit was paused.
 
     >>> counts = [60, 66, 58, 71, 64, 55, 59, 48, 52, 47, 40]
@@ -258,6 +313,39 @@ def fit(
     if not found.done:
         _warn(f"The fit is paused at {int(100 * found.progress)}%, and has no estimates yet.")
     return FitResult(**vars(found))
+
+
+def export(
+    session: Target,
+    *,
+    plot: Target | None = None,
+    panel: str | Iterable[str] = (),
+    caption: Target | None = None,
+    summary: Target | None = None,
+    thresholds: Target | None = None,
+    times: Target | None = None,
+    losses: Target | None = None,
+    loss_times: Target | None = None,
+    what: str | None = None,
+) -> files.Exported:
+    """Write a saved `session`'s [figure](figures.md) or tables, each to the file that is named.
+
+    - `plot`: a .png, .svg or .pdf. `panel` draws only the panels of these letters or names.
+    - `caption`: a text file for the figure's caption, which is then left out of it.
+    - `summary`, `thresholds`, `times`, `losses`, `loss_times`: the CSV tables of `endling export`.
+    - `what`: "run", "sweep", "fit" or "scenarios", where the session has several.
+
+    The result has the `files` that were written, and the names of the figure's `panels`.
+
+    >>> _ = endling.run("theta-logistic", set={"K": 10}, until=50, paths=2000, seed=1, save="small")
+    >>> endling.export("small", thresholds="thresholds.csv").files[0].name
+    'thresholds.csv'
+    """
+    named = {"plot": plot, "caption": caption, "summary": summary, "thresholds": thresholds}
+    named |= {"times": times, "losses": losses, "loss_times": loss_times}
+    paths = {key: Path(each) for key, each in named.items() if each}
+    chosen = ",".join(members(panel))
+    return files.export(locate_session(os.fspath(session)), what, _warn, panel=chosen, **paths)
 
 
 def new(

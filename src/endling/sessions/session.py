@@ -40,11 +40,13 @@ class Outcome:
     population: str  # the quantity whose final size is given
     estimates: Mapping[str, Estimate]  # by measure, where the paths give one
     exploded: int = 0
+    skewed: bool = False  # a few very large paths make up much of the mean final size
     # A measure's sums over batches of paths, by number. Runs on one seed are paired by them.
     batches: Mapping[str, Floats] = field(default_factory=dict)
     log10_risks: Floats | None = None  # by splitting: [grid time, (value, low, high)]
     doubt: RiskDoubt | None = None  # after a fit
     doubts: Floats | None = None  # its range, as [grid time, (middle, low, high)]
+    by_set: Floats | None = None  # in a forecast, the share that died with each set of [doubt]
     warnings: tuple[str, ...] = ()
 
 

@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -45,6 +45,12 @@ class Scenario:
         return self.pin.outcome.doubt if self.pin.outcome else None
 
     @property
+    def difference_range(self) -> Estimate | None:
+        """Of its difference in risk, over the doubt."""
+        risk = self.differences.get("p_extinct")
+        return risk.over_doubt if risk else None
+
+    @property
     def median_beyond(self) -> bool:
         """Whether clearly under half of its paths die, so that the median is past the horizon."""
         risk, outcome = self.estimates.get("p_extinct"), self.pin.outcome
@@ -67,8 +73,10 @@ class Scenario:
             "extinct_rule": outcome.rule if outcome else pin.values.get("extinct"),
             "paths": pin.paths,
             **{key: self.estimates.get(key) for key in MEASURES},
+            "skewed": bool(outcome and outcome.skewed),
             "median_beyond_horizon": self.median_beyond,
             "fitted_risk": self.doubt and self.doubt.figures(),
+            "difference_range": self.difference_range,
             "difference": None if self.baseline else {key: gaps.get(key) for key in MEASURES},
             "warnings": outcome.warnings if outcome else (),
         }
@@ -97,9 +105,8 @@ class Comparison:
             pins.append(dataclasses.replace(present, label=name))
         base = scenarios.baseline_of(pins)
         alike = (pin for pin in pins if pin.model_name == base.model_name)
-        varied = dict.fromkeys(
-            key for pin in alike for key in scenarios.differing(pin, base, model)
-        )
+        keys = {key for pin in alike for key in scenarios.differing(pin, base, model)}
+        varied = [key for key in {**base.values, **dict.fromkeys(sorted(keys))} if key in keys]
         rows = (
             Scenario(
                 pin,
@@ -143,6 +150,12 @@ class Comparison:
         return "log10_p_extinct" if self.split else "p_extinct"
 
     @property
+    def size(self) -> str:
+        """The measure in which final sizes are shown."""
+        skewed = any(each.pin.outcome and each.pin.outcome.skewed for each in self.scenarios)
+        return "median_size" if skewed else "final_size"
+
+    @property
     def endless(self) -> bool:
         """Whether any has no horizon, so that times are drawn as logarithms."""
         return any(math.isinf(each.pin.until) for each in self.scenarios)
@@ -154,13 +167,13 @@ class Comparison:
     @property
     def measures(self) -> list[str]:
         """Those that are worth a place in a table or a figure."""
-        mortal = any(each.pin.values.get("extinct") for each in self.scenarios)
+        mortal = self.session.model.extinct is not None
         beyond = not self.split and any(each.median_beyond for each in self.scenarios)
         wanted = {
             self.risk: self.has("p_extinct") or (mortal and not (self.split and self.endless)),
             "log10_median_time": self.has("log10_median_time") or beyond,
             "log10_mean_time": self.endless and self.has("log10_mean_time"),
-            **{key: self.has(key) for key in ("final_size", "remaining")},
+            **{key: self.has(key) for key in (self.size, "remaining")},
         }
         return [key for key, each in wanted.items() if each]
 
@@ -191,13 +204,17 @@ class Comparison:
     @property
     def cautions(self) -> list[str]:
         """What makes a figure or a difference mean less than it seems to."""
+        return self._grouped(self.cautions_of)
+
+    def _grouped(self, about: Callable[[Scenario], Iterable[str]]) -> list[str]:
+        """Each text once, after the names of those that it is about, unless that is all."""
         said: dict[str, list[str]] = {}
         for each in self.scenarios:
-            for text in self.cautions_of(each):
+            for text in about(each):
                 said.setdefault(text, []).append(each.name)
         everyone = len(self.scenarios)
         return [
-            text if len(names) == everyone > 1 else f"{_quoted(names)}: {text}"
+            text if len(names) == everyone else f"{_quoted(names)}: {text}"
             for text, names in said.items()
         ]
 
@@ -209,13 +226,10 @@ class Comparison:
             yield "Pinned by an earlier Endling, which kept only the risk."
         if pin.table and base.table and pin.fit != base.fit:
             yield "Not from the baseline's fit, so its time 0 may be another moment."
-        mine, its = (
-            each.outcome.rule
-            if outcome and base.outcome and each.outcome
-            else each.values.get("extinct")
-            for each in (pin, base)
-        )
-        if mine != its and (outcome or not pin.table) and (base.outcome or not base.table):
+        if pin.table and pin.run == base.run and row.changes and not row.baseline:
+            yield "Its changes have no effect on the paths."
+        mine, its = _rules(pin, base)
+        if mine != its:
             yield (
                 f"Its extinct rule is {mine or 'none'} and the baseline's {its or 'none'}, so "
                 "they count different events."
@@ -236,15 +250,15 @@ class Comparison:
 
     @property
     def caveats(self) -> list[str]:
-        """About the ranges over the doubt, for where they are not written out."""
-        doubts = [(each.name, each.doubt) for each in self.scenarios if each.doubt]
-        return [
-            f"'{name}' has no range over the doubt about the fit: {each.why_not}."
-            if each.why_not
-            else f"The range of '{name}': {each.caveat}."
-            for name, each in doubts
-            if each.why_not or each.caveat
-        ]
+        """Why a range over the doubt is missing, or is not to be taken as it stands."""
+
+        def about(row: Scenario) -> Iterator[str]:
+            if row.doubt and row.doubt.why_not:
+                yield f"No range over the doubt: {row.doubt.why_not}."
+            if row.doubt and row.doubt.caveat:
+                yield f"Range over the doubt: {row.doubt.caveat}."
+
+        return self._grouped(about)
 
     @property
     def size_meaning(self) -> str:
@@ -253,7 +267,10 @@ class Comparison:
         mortal = ", with an extinct path at the size where it stopped" * self.has("p_extinct")
         if self.deterministic:
             return f"{population} at the horizon{mortal}"
-        return f"the mean of {population} over all paths{mortal}"
+        if self.size == "final_size":
+            return f"the mean of {population} over all paths{mortal}"
+        why = "as a few very large paths would make up much of the mean"
+        return f"the median of {population} over all paths{mortal}. It is the median, {why}"
 
     @property
     def notes(self) -> list[str]:
@@ -265,9 +282,9 @@ class Comparison:
         if not self.deterministic:
             notes.append("Brackets: 95% intervals for Monte Carlo error.")
         if any(gap.paired for each in rows for gap in each.differences.values()):
-            notes.append("Differences in risk and size pair the paths of runs on one seed.")
+            notes.append("Runs on one seed are compared path by path.")
         if any(each.doubt for each in rows):
-            notes.append("Every bracket leaves out the doubt about the fit, which is far wider.")
+            notes.append("Only the ranges, which are 95% too, allow for the doubt about the fit.")
         return notes
 
     def json(self) -> Table:
@@ -282,6 +299,13 @@ class Comparison:
             "notes": self.notes,
             "warnings": self.cautions,
         }
+
+
+def _rules(pin: Pin, base: Pin) -> tuple[str, str]:
+    """With their numbers, where both are known so."""
+    if pin.outcome and base.outcome:
+        return pin.outcome.rule, base.outcome.rule
+    return pin.values.get("extinct", ""), base.values.get("extinct", "")
 
 
 def _quoted(names: Sequence[str]) -> str:

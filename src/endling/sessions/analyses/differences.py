@@ -1,18 +1,20 @@
 """How far a scenario is from the baseline, with a 95% interval for Monte Carlo error."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from endling.engine.common.estimates import Estimate, difference, student
 from endling.engine.common.numbers import Floats, Ints
+from endling.engine.ensemble.risk_range import QUANTILES
+from endling.sessions.analyses.scenarios import same_doubt
 from endling.sessions.session import Pin
 
 BATCHES = 200
 RISKS = ("p_extinct", "log10_p_extinct")
 TIMES = ("log10_median_time", "log10_mean_time")
-MEASURES = (*RISKS, *TIMES, "final_size", "survivors_size", "remaining")
+MEASURES = (*RISKS, *TIMES, "final_size", "median_size", "survivors_size", "remaining")
 
 
 @dataclass(frozen=True)
@@ -20,6 +22,7 @@ class Difference:
     change: Estimate  # the scenario's less the baseline's, which for a log10 is their ratio
     paired: bool = False
     by: float | None = None  # the time at which risks are compared, where the horizons differ
+    over_doubt: Estimate | None = None  # its median and middle 95% over a forecast's sets
 
 
 def batch_edges(paths: int) -> Ints:
@@ -96,6 +99,15 @@ def _gaps(pin: Pin, base: Pin, measure: str) -> Floats | None:
     return mine - its if len(mine) == len(its) == min(pin.paths, BATCHES) else None
 
 
+def _over_doubt(pin: Pin, base: Pin) -> Estimate | None:
+    """Set by set. Each set's Monte Carlo error stays in, so the range errs on the wide side."""
+    mine, its = (each.outcome.by_set if each.outcome else None for each in (pin, base))
+    if mine is None or its is None or pin.until != base.until or not same_doubt(pin, base):
+        return None
+    found = Estimate(*np.quantile(mine - its, QUANTILES, method="inverted_cdf").tolist())
+    return found if found.low < found.high else None  # too few paths died to show any
+
+
 def _comparable(pin: Pin, base: Pin, measure: str) -> bool:
     if measure in RISKS + TIMES:
         return True
@@ -125,4 +137,6 @@ def differences(pin: Pin, base: Pin) -> dict[str, Difference]:
         else:
             by = time if risk and pin.until != base.until else None
             found[measure] = Difference(difference(mine, its), by=by)
+    if "p_extinct" in found and not same:
+        found["p_extinct"] = replace(found["p_extinct"], over_doubt=_over_doubt(pin, base))
     return found

@@ -3,11 +3,12 @@
 import contextlib
 import dataclasses
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
-from endling.engine.model.expression import show
+from endling.engine.model.expression import names_in, show
+from endling.engine.planning.idle import no_effect
 from endling.errors import InputError, suggest
 from endling.sessions.analyses import scenarios
 from endling.sessions.request import Request
@@ -26,6 +27,23 @@ class Asked:
     name: str  # "" leaves it to be named after what it changes
     # By key, which may end in the sign of an operation on the present value, as `K*` does.
     changes: Mapping[str, object]
+    preset: str | None = None
+
+
+@dataclass(frozen=True)
+class ComparisonRequest:
+    scenarios: tuple[Asked, ...] = ()
+    baseline: str | None = None
+
+    @classmethod
+    def of(
+        cls, given: Scenarios, presets: Iterable[str] | None, baseline: str | None
+    ) -> "ComparisonRequest":
+        return cls((*_of_presets(presets or ()), *_read_scenarios(given)), baseline)
+
+
+def _of_presets(presets: Iterable[str]) -> list[Asked]:
+    return [Asked(each[: scenarios.LONGEST_NAME], {}, each) for each in dict.fromkeys(presets)]
 
 
 def _parts(text: str) -> Iterator[str]:
@@ -55,7 +73,7 @@ def _read_changes(text: str, whole: str) -> dict[str, object]:
     return changes
 
 
-def read_scenarios(given: Scenarios) -> list[Asked]:
+def _read_scenarios(given: Scenarios) -> list[Asked]:
     if isinstance(given, Mapping):
         for name, each in given.items():
             if not isinstance(each, Mapping | str):
@@ -74,14 +92,13 @@ def read_scenarios(given: Scenarios) -> list[Asked]:
     ]
 
 
-def _applied(request: Request, found: Session, changes: Mapping[str, object]) -> Session:
+def _applied(request: Request, found: Session, asked: Asked) -> Session:
     """A preset, then the request's options, and then the scenario's own changes."""
     model, values, settings = found.model, dict[str, object](), dict[str, object]()
-    own = {**model.formulas, **model.table.get("parameters", {})}
+    changes, own = asked.changes, {**model.formulas, **model.table.get("parameters", {})}
     special = {k: str(changes[k]) for k in ("preset", "extinct") if k in changes and k not in own}
-    asked = request.values, request.settings
-    preset = special.get("preset")
-    session = found.changed(*asked, preset=preset, extinct=request.extinct, runnable=False)
+    options, preset = (request.values, request.settings), special.get("preset", asked.preset)
+    session = found.changed(*options, preset=preset, extinct=request.extinct, runnable=False)
     for key, value in changes.items():
         label, setting = key.rstrip("+-*/"), key.removeprefix("run.")
         if key not in own and setting in vars(found.settings):
@@ -100,7 +117,9 @@ def _relative(session: Session, label: str, sign: str, value: object) -> object:
     entry = next((each for key, each in written.items() if key.startswith(f"{label}[")), None)
     entry = entry.get("value") if isinstance(entry, dict) else entry
     if single in {**model.parameters, **model.variables}:
-        present = show(model.formulas[single])
+        formula = model.formulas[single]
+        plain = single in model.fixed and not names_in(formula)
+        present = repr(float(model.fixed[single])) if plain else show(formula)
     elif isinstance(entry, str | int | float):
         present = str(entry)
     else:
@@ -128,7 +147,7 @@ def _carried_on(request: Request, found: Session) -> Iterator[Pin]:
             yield pin
             continue
         with _blaming(pin.label):
-            new = _applied(request, scenarios.restored(found, pin), {}).as_pin
+            new = _applied(request, scenarios.restored(found, pin), Asked("", {})).as_pin
         same = new.run == pin.run and new.values == pin.values and not request.again
         yield pin if same else dataclasses.replace(new, label=pin.label, baseline=pin.baseline)
 
@@ -158,9 +177,7 @@ def _check_replaceable(path: str, session: Session) -> None:
         )
 
 
-def comparing(
-    request: Request, asked: Iterable[Asked], presets: Iterable[str], baseline: str | None
-) -> Opening:
+def comparing(request: Request, asked: ComparisonRequest, warn: Callable[[str], object]) -> Opening:
     """The target with the scenarios that it has, and those that are asked for.
 
     With none of either, they are its presets. One that has the name of another takes its place.
@@ -170,9 +187,7 @@ def comparing(
     start = dataclasses.replace(found.session, sweep=None)
     opening = request.applied(dataclasses.replace(found, session=start))
     session, model = opening.session, start.model
-    wanted = [*(Asked(each, {"preset": each}) for each in dict.fromkeys(presets)), *asked]
-    if not (wanted or start.pins):
-        wanted = [Asked(each, {"preset": each}) for each in model.presets]
+    wanted = asked.scenarios or ([] if start.pins else _of_presets(model.presets))
     if not (wanted or start.pins):
         raise InputError(
             f"{model.origin}: has no presets or scenarios to compare. Give one, such as "
@@ -185,13 +200,15 @@ def comparing(
     given: list[str] = []
     for each in wanted:
         with _blaming(each.name or ", ".join(each.changes)):
-            made = scenarios.with_pins(_applied(request, start, each.changes), pins)
+            made = scenarios.with_pins(_applied(request, start, each), pins)
             name = scenarios.checked_name(each.name or scenarios.default_name(made), given)
         given.append(name)
+        for text in no_effect(made.plan, (key.rstrip("+-*/") for key in each.changes)):
+            warn(f"'{name}': {text}")
         pins = _placed(pins, dataclasses.replace(made.as_pin, label=name), bool(start.pins))
     session = scenarios.with_pins(session, pins)
-    if baseline is not None:
-        session = scenarios.with_baseline(session, baseline)
+    if asked.baseline is not None:
+        session = scenarios.with_baseline(session, asked.baseline)
     if opening.save and not request.force:
         _check_replaceable(opening.save, session)
     # Scenarios that are tried on a session do not pile up in it.

@@ -26,7 +26,7 @@ _EQUATIONS = ("define", "events", "flows", "noise", "step", "years", "losses", "
 
 @functools.lru_cache(maxsize=32)
 def _equations(table: str) -> dict[str, object]:
-    found = {key: each for key, each in json.loads(table).items() if key in _EQUATIONS}
+    found = {key: each for key, each in json.loads(table).items() if key in (*_EQUATIONS, "doubt")}
     entries = found.get("define", {}).items()  # as a session's file may spell them
     return found | {
         "define": {k: v.get("value", v) if isinstance(v, dict) else v for k, v in entries}
@@ -55,6 +55,12 @@ def _other_equations(pin: Pin, other: Pin) -> list[str]:
     return [f"other {key}" for key in _EQUATIONS if mine.get(key) != its.get(key)]
 
 
+def same_doubt(pin: Pin, other: Pin) -> bool:
+    """Whether their paths draw from one sample of parameters."""
+    mine, its = (_equations(each.table).get("doubt") for each in (pin, other))
+    return mine == its
+
+
 def spelled(pin: Pin, keys: Iterable[str], model: Model) -> list[str]:
     """Such as `K = 80`, with a large family as a whole."""
     families, members = large_families(model), dict[str, list[str]]()
@@ -65,7 +71,7 @@ def spelled(pin: Pin, keys: Iterable[str], model: Model) -> list[str]:
         value, *others = {_value(pin, key) for key in alike}
         whole = len(alike) > 1 and len(alike) == len(families[alike[0]].members)
         if label == "extinct":
-            texts.append(f"extinct {'when ' * bool(pin.values.get(label))}{value}")
+            texts.append("never extinct" if value == "never" else f"extinct when {value}")
         elif len(alike) == 1 or (whole and not others):
             texts.append(f"{label if whole else alike[0]} = {value}")
         else:

@@ -2,7 +2,7 @@
 
 import math
 import textwrap
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from typing import Any
 
@@ -12,11 +12,14 @@ from matplotlib.axes import Axes
 from endling.engine.common.estimates import Estimate
 from endling.engine.common.numbers import Floats
 from endling.engine.common.text import printable
+from endling.errors import InputError
 from endling.sessions.analyses import scenarios
 from endling.sessions.analyses.comparison import Comparison, Scenario
 from endling.sessions.analyses.differences import is_split
 from endling.sessions.export import captions
 from endling.sessions.export.panels import COLOURS, LINE_STYLES, Panel, Plate, label_axes
+from endling.sessions.export.risk_panels import RISK, share_limits
+from endling.sessions.export.ticks import log10_ticks, time_ticks
 
 _MARKERS = "os^DvP<X>*h"  # their number shares no factor with those of the styles and colours
 _MOST_RANGES = 3  # that are drawn against time, beyond which they hide each other
@@ -46,25 +49,16 @@ def _draw_curves(comparison: Comparison, axes: Axes) -> str:
         times, risks = comparison.curve(each)
         style, look = LINE_STYLES[k % len(LINE_STYLES)], _look(k)
         marked = ((0.03 + 0.2 * k / len(rows)), 0.2) if np.isfinite(risks).sum() > 3 else None
-        axes.plot(
-            times, risks[:, 0], ls=style, markevery=marked, label=printable(each.name), **look
-        )
+        axes.plot(times, risks[:, 0], ls=style, markevery=marked, label=f" {each.name}", **look)
         axes.fill_between(times, *risks[:, 1:].T, color=look["color"], alpha=0.25, linewidth=0)
         if ranged and each.pin.outcome and (ends := each.pin.outcome.doubts) is not None:
             axes.plot(times, ends[:, 1:], ls=style, color=look["color"], linewidth=0.5)
             drawn_ranges = True
-    if axis.own and not log_time:
-        axes.set_xticks(*axis.ticks(*axes.get_xlim(), 5))
-    if not comparison.split:
-        axes.set_ylim(bottom=-0.02 * axes.get_ylim()[1])
-    label_axes(
-        axes,
-        f"log10 of {axis.elapsed_label}" if log_time else axis.label,
-        "log10 of the risk of extinction" if comparison.split else "risk of extinction",
-    )
+    log10_ticks(axes.xaxis) if log_time else time_ticks(axes, axis)
+    log10_ticks(axes.yaxis) if comparison.split else share_limits(axes)
+    label_axes(axes, axis.elapsed_label if log_time else axis.label, RISK)
     ranges = " Thin lines bound its 95% range over the doubt about the fit." * drawn_ranges
-    shaded = ", with its 95% Monte Carlo interval shaded" * (not comparison.deterministic)
-    return f"The risk of extinction by each time{shaded}.{ranges}"
+    return f"The risk of extinction by each time.{ranges}"
 
 
 def _dots(
@@ -85,43 +79,53 @@ def _dots(
     names = [textwrap.fill(printable(each.name), 20) for each in rows]
     axes.set_yticks(range(len(rows)), names)
     axes.set_ylim(len(rows) - 0.5, -0.5)
-    axes.locator_params(axis="x", nbins=5)
     label_axes(axes, label, "")
 
 
-def _bars(comparison: Comparison) -> str:
-    return ", with 95% Monte Carlo intervals" * (not comparison.deterministic)
+def _from_zero(axes: Axes) -> None:
+    """Or the least difference would fill the panel."""
+    low, high = axes.dataLim.intervalx
+    pad = 0.05 * (max(high, 0) - min(low, 0)) or 1
+    axes.set_xlim(min(low, 0) - pad, max(high, 0) + pad)
+
+
+def _grey_bars(axes: Axes, ranges: Iterable[Estimate | None], scale: float = 1) -> None:
+    for k, ends in enumerate(ranges):
+        if ends:
+            x = [scale * ends.low, scale * ends.high]
+            axes.plot(x, [k, k], color="0.8", linewidth=7, solid_capstyle="butt")
 
 
 def _draw_ranges(comparison: Comparison, axes: Axes) -> str:
     rows = comparison.scenarios
-    for k, each in enumerate(rows):
-        if each.doubt and (ends := each.doubt.p_extinct):
-            axes.plot([ends.low, ends.high], [k, k], color="0.8", lw=7, solid_capstyle="butt")
+    _grey_bars(axes, (each.doubt.p_extinct if each.doubt else None for each in rows))
     found = [each.estimates.get("p_extinct", "unknown") for each in rows]
-    _dots(axes, rows, found, f"risk of extinction {_by(comparison)}")
-    return (
-        f"The risk {_by(comparison)}{_bars(comparison)}. A grey bar is its 95% range over the "
-        "doubt about the fit."
-    )
+    _dots(axes, rows, found, f"{RISK} {_by(comparison)}")
+    _from_zero(axes)
+    return f"The risk {_by(comparison)}. A grey bar is its 95% range over the doubt about the fit."
 
 
 def _draw_difference(comparison: Comparison, axes: Axes) -> str:
     rows, split = comparison.scenarios, comparison.split
     gaps = [each.differences.get(comparison.risk) for each in rows]
     found = [
-        gap.change if gap else "baseline" if each.baseline else "unknown"
+        gap.change if gap else Estimate(0, 0, 0) if each.baseline else "unknown"
         for each, gap in zip(rows, gaps, strict=True)
     ]
     axes.axvline(0, color="0.6", linewidth=0.6)
-    label = "log10 of the ratio of risks" if split else "difference in risk (percentage points)"
+    label = "ratio of risks" if split else "difference in risk (percentage points)"
     _dots(axes, rows, found, label, lambda ends: ends * (1 if split else 100))
+    if split:
+        log10_ticks(axes.xaxis)
     paired = ", from paths paired on one seed" * any(gap and gap.paired for gap in gaps)
-    doubt = " They leave out the doubt about the fit." * any(each.doubt for each in rows)
+    doubt = " This leaves out the doubt about the fit." * any(each.doubt for each in rows)
+    if not split and any(each.difference_range for each in rows):
+        _grey_bars(axes, (each.difference_range for each in rows), 100)
+        doubt = " A grey bar is its 95% range over the doubt about the fit."
     when = f" {_by(comparison)}" * (comparison.until is not None)
     return (
         f"Each risk{when} {'over' if split else 'less'} that of "
-        f"'{comparison.baseline.name}'{_bars(comparison)}{paired}.{doubt}"
+        f"'{comparison.baseline.name}'{paired}.{doubt}"
     )
 
 
@@ -136,17 +140,24 @@ def _draw_time(comparison: Comparison, measure: str, axes: Axes) -> str:
     logs = [each.value for each in found if isinstance(each, Estimate)]
     wide = max(logs) - min(logs) > 2 or max(map(abs, logs)) > 6
     unit = comparison.axis.elapsed_label
-    label = "log10 of the " * wide + f"{kind} time to extinction" + f" ({unit})" * (unit != "time")
+    label = f"{kind} time to extinction" + f" ({unit})" * (unit != "time")
     _dots(axes, rows, found, label, np.asarray if wide else partial(np.power, 10))
-    return f"The {kind} time to extinction{_bars(comparison)}."
+    log10_ticks(axes.xaxis) if wide else _from_zero(axes)
+    return f"The {kind} time to extinction."
 
 
-def _draw_mean(comparison: Comparison, measure: str, axes: Axes) -> str:
-    rows, sizes = comparison.scenarios, measure == "final_size"
+def _draw_size(comparison: Comparison, measure: str, axes: Axes) -> str:
+    rows, sizes = comparison.scenarios, measure == comparison.size
     found = [each.estimates.get(measure, "unknown") for each in rows]
-    _dots(axes, rows, found, "final size" if sizes else "number remaining")
+    _dots(
+        axes,
+        rows,
+        found,
+        "median " * (measure == "median_size") + "final size" if sizes else "number remaining",
+    )
+    _from_zero(axes)
     what = comparison.size_meaning if sizes else "the mean number not yet lost at the end"
-    return f"{'Final size: ' + what if sizes else what.capitalize()}{_bars(comparison)}."
+    return f"{'Final size: ' + what if sizes else what.capitalize()}."
 
 
 def _rule(comparison: Comparison, row: Scenario) -> str:
@@ -181,8 +192,12 @@ def _setting(comparison: Comparison) -> list[str]:
         head = f"'{each.name}'" + ", the baseline" * each.baseline
         own = [fact[k] for fact in facts if len(set(fact)) > 1]
         same = "" if each.baseline else ": the baseline's values"
-        sentences += [f"{head}{f': {changes}' if changes else same}.", *own]
-    return [*sentences, *shared]
+        if own or each.baseline or changes != each.name:
+            sentences += [f"{head}{f': {changes}' if changes else same}.", *own]
+    bars = ["Error bars and shading are 95% Monte Carlo intervals."] * (
+        not comparison.deterministic
+    )
+    return [*sentences, *shared, *bars]
 
 
 def scenarios_plate(comparison: Comparison) -> Plate:
@@ -196,14 +211,17 @@ def scenarios_plate(comparison: Comparison) -> Plate:
     measured = {
         "median": ("log10_median_time", _draw_time),
         "mean": ("log10_mean_time", _draw_time),
-        "size": ("final_size", _draw_mean),
-        "remaining": ("remaining", _draw_mean),
+        "size": (comparison.size, _draw_size),
+        "remaining": ("remaining", _draw_size),
     }
+    fewest = 2 if panels and len(rows) > 1 else 1  # beside the risk, one dot compares nothing
     panels += [
         Panel(name, partial(draw, comparison, measure))
         for name, (measure, draw) in measured.items()
-        if measure in comparison.measures and has(measure)
+        if measure in comparison.measures
+        if sum(measure in each.estimates for each in rows) >= fewest
     ]
     title = f"Scenarios of {comparison.session.model.name}"
-    panels = panels or [Panel("risk", partial(_draw_curves, comparison))]
+    if not panels:
+        raise InputError("plot: no scenario has a figure to draw yet. Let the comparison go on.")
     return Plate(title, panels, _setting(comparison), [*comparison.cautions, *comparison.caveats])

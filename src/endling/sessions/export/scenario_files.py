@@ -1,25 +1,34 @@
-"""Writing a comparison out, for the command and the API alike."""
+"""The files that a comparison is written to, by the command and the API alike."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from pathlib import Path
 
 from endling.sessions.analyses.comparison import Comparison
 from endling.sessions.export import tidy
+from endling.sessions.export.figure_files import FigureFiles
+from endling.sessions.export.files import check_outputs
 from endling.sessions.export.scenario_tables import scenarios_table
 
 
-def write_comparison(
-    comparison: Comparison,
-    summary: Path | None,
-    plot: Path | None,
-    panel: str | None,
-    warn: Callable[[str], object],
-) -> None:
-    if summary:
-        tidy.write_table(summary, scenarios_table(comparison))
-    if plot:
-        from endling.sessions.export.page import write_plate
-        from endling.sessions.export.scenario_figures import scenarios_plate
+@dataclass(frozen=True)
+class ScenarioFiles:
+    summary: Path | None
+    figure: FigureFiles
 
-        plate = scenarios_plate(comparison)
-        write_plate(plot, plate.chosen(panel) if panel else plate)
+    @property
+    def wanted(self) -> list[Path]:
+        return [each for each in (self.summary, self.figure.plot, self.figure.caption) if each]
+
+    def check(self, inputs: list[Path]) -> None:
+        """Before anything is run."""
+        self.figure.check()
+        check_outputs(self.wanted, inputs)
+
+    def write(self, comparison: Comparison, warn: Callable[[str], object]) -> None:
+        if self.figure.plot:
+            from endling.sessions.export.scenario_figures import scenarios_plate
+
+            self.figure.write(self.figure.chosen(scenarios_plate(comparison)), warn)
+        if self.summary:
+            tidy.write_table(self.summary, scenarios_table(comparison))

@@ -15,6 +15,7 @@ _NAMES = {
     "log10_median_time": ("log10_median_time", "log10_median_time_ratio"),
     "log10_mean_time": ("log10_mean_time", "log10_mean_time_ratio"),
     "final_size": ("final_size", "final_size_difference"),
+    "median_size": ("median_size", "median_size_difference"),
     "survivors_size": ("survivors_size", "survivors_size_difference"),
     "remaining": ("remaining", "remaining_difference"),
 }
@@ -56,9 +57,11 @@ def _row(comparison: Comparison, scenario: Scenario) -> dict[str, object]:
         _, low, high = _three("", doubt.p_extinct).values()
         note = doubt.why_not or doubt.caveat
         row |= {"risk_range_low": low, "risk_range_high": high, "risk_range_note": note}
+        _, low, high = _three("", scenario.difference_range).values()
+        row |= {"risk_difference_range_low": low, "risk_difference_range_high": high}
     risk = scenario.differences.get("p_extinct")
     return row | {
-        "median_beyond_horizon": scenario.median_beyond,
+        **{key: report[key] for key in ("median_beyond_horizon", "skewed")},
         "risk_compared_by": (risk.by or pin.until) if risk else math.nan,
         "paired": any(gap.paired for gap in scenario.differences.values()),
         "until": pin.until,

@@ -7,14 +7,17 @@ import weakref
 from collections.abc import Callable
 
 import numpy as np
+from numpy.typing import NDArray
 
 from endling.engine.common import estimates
 from endling.engine.common.estimates import Estimate
 from endling.engine.common.numbers import Floats
 from endling.engine.ensemble.ranking import mean_remaining
+from endling.engine.ensemble.risk_range import FEWEST_SETS
 from endling.engine.kernel.lanes import Status
 from endling.engine.model import extinct_rule
 from endling.engine.model.definition import Model
+from endling.engine.model.doubt import row_of
 from endling.engine.model.expression import show
 from endling.sessions.analyses import scenarios
 from endling.sessions.analyses.comparison import Comparison
@@ -25,10 +28,7 @@ from endling.sessions.running.runs import Run
 from endling.sessions.session import Outcome, Session
 
 _REFRESH_SECONDS = 2.0
-_SKEWED = (
-    "A few very large paths make up much of the mean final size, so its interval is too narrow. "
-    "Use more paths."
-)
+_FEWEST_PATHS_A_SET = 20
 
 _taken: weakref.WeakKeyDictionary[Result, Outcome] = weakref.WeakKeyDictionary()
 
@@ -37,13 +37,13 @@ def _rule(model: Model) -> str:
     if model.extinct is None:
         return ""
     if found := extinct_rule.threshold(model):
-        return f"{_written(model, show(found.quantity))} {found.op} {model.scope()(found.level):g}"
+        return f"{_written(show(found.quantity))} {found.op} {model.scope()(found.level):g}"
     read = sorted(model.reads(model.extinct) & model.parameters.keys() & model.fixed.keys())
     values = [f"{label} = {model.fixed[label]:g}" for label in read]
     return ", ".join([" ".join(str(model.table["extinct"]).split()), *values])
 
 
-def _written(model: Model, text: str) -> str:
+def _written(text: str) -> str:
     """A sum over a large family is too long to spell out."""
     return text if len(text) <= 40 else "population"
 
@@ -52,11 +52,27 @@ def _mean(values: Floats, exact: bool) -> Estimate | None:
     return Estimate.around(values[0], 0) if exact and len(values) else estimates.mean(values)
 
 
+def _median(values: Floats) -> Estimate | None:
+    ranks = estimates.median_ranks(len(values), len(values))
+    return estimates.median_at(values, ranks) if ranks else None
+
+
 def _is_skewed(values: Floats) -> bool:
-    """Cochran's rule for a mean's normal interval."""
+    """Strongly, and beyond Cochran's rule for a mean's normal interval."""
     with np.errstate(all="ignore"):
         scores = (values - values.mean()) / values.std()
-        return bool(25 * np.mean(scores * scores * scores) ** 2 > len(values))
+        skewness = abs(np.mean(scores * scores * scores))
+    return bool(skewness > 3 and 25 * skewness**2 > len(values))
+
+
+def _by_set(model: Model, died: NDArray[np.bool_]) -> Floats | None:
+    doubt = model.doubt
+    if not (doubt and doubt.sets >= FEWEST_SETS and len(died) >= _FEWEST_PATHS_A_SET * doubt.sets):
+        return None
+    rows = row_of(np, np.arange(len(died), dtype=float), doubt.sets * doubt.states)
+    sets = rows.astype(np.int64) % doubt.sets
+    paths = np.bincount(sets, minlength=doubt.sets)
+    return np.bincount(sets, died, doubt.sets) / paths if paths.all() else None
 
 
 def outcome_of(session: Session, run: Run) -> Outcome:
@@ -77,6 +93,7 @@ def _outcome(session: Session, run: Run, result: Result) -> Outcome:
         paired["p_extinct"] = died
     if summary.final_sizes and plan.settings.until < math.inf:
         found["final_size"], paired["final_size"] = _mean(finals, exact), finals
+        found["median_size"] = _median(finals)
         found["survivors_size"] = _mean(finals[~died], exact) if plan.model.extinct else None
         skewed = result.finished and not (exact or died.all()) and _is_skewed(finals[~died])
     starts = batch_edges(len(record))[:-1]
@@ -87,9 +104,11 @@ def _outcome(session: Session, run: Run, result: Result) -> Outcome:
         version=run.version,
         deterministic=exact,
         rule=_rule(plan.model),
-        population=_written(plan.model, show(plan.model.population)),
+        population=_written(show(plan.model.population)),
         estimates={key: each for key, each in found.items() if each and estimates.strict(each)},
         exploded=summary.exploded,
+        skewed=skewed,
+        by_set=_by_set(plan.model, died) if doubt and result.finished else None,
         batches={
             key: np.add.reduceat(values, starts, dtype=float)
             for key, values in paired.items()
@@ -98,7 +117,7 @@ def _outcome(session: Session, run: Run, result: Result) -> Outcome:
         log10_risks=summary.rare.log10_risks if summary.rare else None,
         doubt=doubt and doubt.plain,
         doubts=doubt.by_time if doubt else None,
-        warnings=(*run.cautions, *result.warnings, *[_SKEWED] * skewed),
+        warnings=(*run.cautions, *result.warnings),
     )
 
 

@@ -91,6 +91,8 @@ def _read_outcome(table: Table, times: int) -> Outcome:
         population=str(table["population"]),
         estimates={key: each for key, each in found.items() if each},
         exploded=int(table.get("exploded", 0)),
+        skewed=bool(table.get("skewed")),
+        by_set=floats(table["by_set"]).ravel() if "by_set" in table else None,
         batches={key: floats(each).ravel() for key, each in table.get("batches", {}).items()},
         doubt=_read_doubt(table["doubt"]) if "doubt" in table else None,
         warnings=tuple(map(str, table.get("warnings", ()))),

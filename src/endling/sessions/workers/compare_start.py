@@ -1,19 +1,22 @@
 """What a worker is given to compare scenarios, for the command and the API alike."""
 
-from collections.abc import Iterable
+from collections.abc import Callable
 from pathlib import Path
 
-from endling.sessions.analyses.scenario_requests import Scenarios, comparing, read_scenarios
+from endling.sessions.analyses.scenario_requests import ComparisonRequest, comparing
+from endling.sessions.export.scenario_files import ScenarioFiles
 from endling.sessions.request import Request
 from endling.sessions.storage.targets import locate
 from endling.sessions.workers.messages import Start
 
 
 def compare_start(
-    request: Request, scenarios: Scenarios, presets: Iterable[str] | None, baseline: str | None
-) -> tuple[Start, list[Path]]:
-    """Also the files that no output may land on."""
-    opening = comparing(request, read_scenarios(scenarios), presets or (), baseline)
+    request: Request,
+    asked: ComparisonRequest,
+    outputs: ScenarioFiles,
+    warn: Callable[[str], object],
+) -> Start:
+    opening = comparing(request, asked, warn)
     used = (request.target and locate(request.target), opening.save)
-    start = Start(opening, request.placement, request.seconds, again=request.again)
-    return start, [Path(each) for each in used if each]
+    outputs.check([Path(each) for each in used if each])
+    return Start(opening, request.placement, request.seconds, again=request.again)

@@ -19,6 +19,7 @@ from endling.sessions.options import HELP
 from endling.tui.commands import (
     app,
     bench,
+    compare,
     doctor,
     export,
     fit,
@@ -34,6 +35,7 @@ COMMANDS: dict[str, Callable[..., None]] = {
     "run": run.run,
     "theory": models.theory,
     "sweep": run.sweep,
+    "compare": compare.compare,
     "fit": fit.fit,
     "markets": fit.markets,
     "export": export.export,
@@ -46,7 +48,7 @@ COMMANDS: dict[str, Callable[..., None]] = {
     "doctor": doctor.doctor,
     "bench": bench.bench,
 }
-_ONCE_TARGETS = ("rename", "delete")  # before they were commands, each opened its file
+_ONCE_TARGETS = ("compare", "rename", "delete")  # before they were commands, each opened its file
 _OWN_FLAGS = ("-h", "--help", "--version", "--install-completion", "--show-completion")
 
 

@@ -21,6 +21,7 @@ _TITLES = {
     "log10_median_time": "median time",
     "log10_mean_time": "mean time",
     "final_size": "final size",
+    "median_size": "median final size",
     "remaining": "remaining",
 }
 
@@ -28,7 +29,7 @@ Column = list[str]  # its heading, and then a cell for each scenario
 
 
 @dataclass(frozen=True)
-class Row:
+class TableRow:
     scenario: int | None  # its place, or None for a heading
     cells: list[str]  # the first is the name
 
@@ -91,7 +92,16 @@ def _groups(comparison: Comparison) -> list[list[Column]]:
         groups.append(group)
         if measure == comparison.risk and any(each.doubt for each in rows):
             groups.append([[doubt_text.LABEL, *(doubt_text.cell(each.doubt) for each in rows)]])
+            if any(each.difference_range for each in rows):
+                groups[-1].append(["of the difference", *map(_difference_range, rows)])
     return groups
+
+
+def _difference_range(row: Scenario) -> str:
+    if (ends := row.difference_range) is None:
+        return "baseline" if row.baseline else UNKNOWN
+    low, high = ("+" * (end > 0) + number(100 * end, 2) for end in (ends.low, ends.high))
+    return f"{low} to {high}"
 
 
 def changes(row: Scenario) -> str:
@@ -104,23 +114,34 @@ def _width(columns: Sequence[Column]) -> int:
     return sum(GAP + max(map(cell_len, column)) for column in columns)
 
 
-def _band(names: Sequence[str], columns: Sequence[Column], width: int) -> list[Row]:
+def _widest(groups: Sequence[Sequence[Column]]) -> int:
+    return max((_width(group) for group in groups if len(group) > 1), default=0)
+
+
+def _tight(cell: str) -> str:
+    """So that a figure and its difference may yet stand side by side."""
+    return cell.replace(" to ", ", ") if "(" in cell else cell
+
+
+def _band(names: Sequence[str], columns: Sequence[Column], width: int) -> list[TableRow]:
     """A last column that is too wide goes on below."""
     room = max(width - _width([list(names), *columns[:-1]]), _SHORTEST_NAME)
     rows = []
     for k, (name, *cells, last) in enumerate(zip(names, *columns, strict=True)):
         first, *more = textwrap.wrap(last, room, break_on_hyphens=False) or [""]
         place = k - 1 if k else None
-        rows.append(Row(place, [name, *cells, first]))
-        rows += [Row(place, [""] * len(columns) + [each]) for each in more]
+        rows.append(TableRow(place, [name, *cells, first]))
+        rows += [TableRow(place, [""] * len(columns) + [each]) for each in more]
     return rows
 
 
-def bands(comparison: Comparison, width: int) -> list[list[Row]]:
+def bands(comparison: Comparison, width: int) -> list[list[TableRow]]:
     """The table, folded to this width. Each band has the names again, and all the rows."""
     groups, names = _groups(comparison), [each.name for each in comparison.scenarios]
-    pairs = [_width(group) for group in groups if len(group) > 1]
-    short = shortened(names, max(width - max(pairs, default=0), _SHORTEST_NAME))
+    needed = min(max(map(cell_len, names)), _SHORTEST_NAME)
+    if _widest(groups) + needed > width:
+        groups = [[list(map(_tight, column)) for column in group] for group in groups]
+    short = shortened(names, max(width - _widest(groups), min(needed, _SHORTEST_NAME - 2)))
     heads = ["", *(short[each] for each in names)]
     whole = shortened(names, max(width // 2, _SHORTEST_NAME))
     first = ["scenario", *(whole[each] for each in names)]
@@ -147,10 +168,12 @@ def heading(comparison: Comparison) -> str:
         {f"{each['paths']:,} {unit}{'s' * (each['paths'] != 1)} each" for each in reports},
         {each["seed"] is not None and f"seed {each['seed']}" for each in reports},
     ]
+    facts = facts[:1] if comparison.deterministic else facts
     shared = (fact.pop() for fact in facts if len(fact) == 1)
     return " · ".join([comparison.session.model.name, *filter(None, shared)])
 
 
-def notes(comparison: Comparison, in_app: bool) -> list[str]:
-    doubts = (each.doubt for each in comparison.scenarios)
-    return [*doubt_text.footnotes(doubts, in_app), *comparison.notes]
+def cautions(comparison: Comparison, in_app: bool) -> list[str]:
+    doubts = (each.doubt for each in comparison.scenarios if each.doubt and each.doubt.why_not)
+    cures = dict.fromkeys(doubt_text.cure(each, in_app) for each in doubts if each.cure)
+    return [*(f"! {each}" for each in (*comparison.cautions, *comparison.caveats)), *cures]

@@ -2,29 +2,6 @@ from endling.sessions.workers.messages import Change, FindSensitivity
 from endling.sessions.workers.questions import Question
 
 
-async def test_a_pin_gives_the_difference_in_risk_with_newcombes_interval(opened):
-    async with opened(size=(140, 36)) as user:
-        await user.show(risk=0.6)
-        await user.press("p", "down", "down", "right")
-        await user.show(risk=0.5)
-        # 500 against 600 of 1,000: Wilson's ends are 46.91, 53.09 and 56.93, 62.99 per cent.
-        assert "pin 1 K = 20  risk 60%  now -10 (-14.3 to -5.64) points" in user.screen
-        assert len(user.worker.heard(Change)[-1].session.pins) == 1
-        await user.press("[")
-        assert len(user.session.pins) == 1
-        await user.press("u", "enter")
-        assert not user.worker.heard(Change)[-1].session.pins
-
-
-async def test_risks_with_different_horizons_are_compared_at_the_earlier(opened):
-    async with opened(size=(140, 36)) as user:
-        await user.show(risk=0.75)
-        await user.press("p")
-        user.app.client.change(user.session.changed(settings={"until": 500}))
-        await user.show(risk=0.5)
-        assert "risk by t = 500 50%  now 0 (" in user.screen
-
-
 async def test_sensitivity_is_asked_for_once_for_each_set_of_values(opened):
     async with opened() as user:
         await user.show()

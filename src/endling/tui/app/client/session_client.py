@@ -20,6 +20,7 @@ from endling.tui.app.client.analysis import AnalysisProcess, AnswerCache
 from endling.tui.app.client.listener import Listener
 from endling.tui.app.client.state import SENSITIVITY, Need, SessionState
 from endling.tui.app.terminal.event_queue import Post
+from endling.tui.formatting import fit_text
 
 _HISTORY = 200
 
@@ -52,6 +53,7 @@ class SessionClient(SessionState):
         self.last_error = ""
         self._takes_fits = True  # the worker is not of an earlier release
         self.history, self.position = [opening.session], 0
+        self._left: list[Session] = []  # the last of each model that was left, with its scenarios
         self._show(opening.session)
 
     def _show(self, session: Session) -> None:
@@ -163,6 +165,7 @@ class SessionClient(SessionState):
                 raise InputError("A fit is under way. To cancel it, press 9 and then esc.")
             session = session.to_fit(None)
         session.plan  # noqa: B018
+        session = self._with_scenarios(session)
         self.history = [*self.history[: self.position + 1][-_HISTORY:], session]
         self.position = len(self.history) - 1
         self._run(session)
@@ -170,18 +173,27 @@ class SessionClient(SessionState):
     def amend(self, session: Session) -> None:
         """For a change that leaves the results as they are, such as a pin."""
         self.check_changeable()
+        if self._link.attached and self.snapshot and not self.snapshot.compares:
+            raise InputError("An earlier Endling is running this session. Quit, and open it again.")
         self.session = self.history[self.position] = session
         self.revision += 1
         self._sensitivity_asked = False
         self.send(messages.Change(session, self.revision))
 
     def step(self, by: int) -> None:
-        """Back or forward in the history. Pins stay as they are."""
+        """Back or forward in the history."""
         if not 0 <= self.position + by < len(self.history):
             raise InputError(f"There is no {'earlier' if by < 0 else 'later'} parameter set.")
         self.check_changeable()
         self.position += by
-        self._run(dataclasses.replace(self.history[self.position], pins=self.session.pins))
+        self._run(self._with_scenarios(self.history[self.position]))
+
+    def _with_scenarios(self, session: Session) -> Session:
+        """They stay with their model, and are there again when the user comes back to it."""
+        if not session.same_model(now := self.session):
+            self._left = [now, *(each for each in self._left if not each.same_model(now))]
+        own = next((each for each in (now, *self._left) if each.same_model(session)), None)
+        return dataclasses.replace(session, pins=own.pins if own else ())
 
     def check_changeable(self) -> None:
         if not self.alive:
@@ -234,10 +246,13 @@ class SessionClient(SessionState):
                 return
             case messages.Current(revision=revision) if self.ever_ran and revision < self.revision:
                 return  # a change is on its way to the worker, and will take its place
+            case messages.Current(session, self.revision) if self._differs_in_results(session):
+                self.session = dataclasses.replace(self.session, pins=session.pins)
             case messages.Current(session, revision):
                 if self.session.fitting and session.fit and not session.fitting:
                     back = "; [ goes back" * bool(self.position)
-                    self._observer.say(f"The fit has ended. 1 shows its forecast{back}.")
+                    ended = fit_text.ended(self.session, session)
+                    self._observer.say(f"The fit has ended. 1 shows its forecast{back}.{ended}")
                 elif self._link.attached and not (self.ever_ran or session.continues(self.session)):
                     words = (
                         "This session is running already, so it is shown with the values it has."
@@ -262,6 +277,14 @@ class SessionClient(SessionState):
             case _:
                 return
         self._observer.state_changed()
+
+    def _differs_in_results(self, session: Session) -> bool:
+        """Whether the worker has only got further with the scenarios."""
+        mine, its = (
+            (each.model.table, each.settings, each.sweep, each.fitting, each.fit_mark)
+            for each in (self.session, session)
+        )
+        return bool(session.pins) and mine == its
 
     def _receive_snapshot(self, snapshot: Snapshot) -> None:
         before = self.snapshot and self.snapshot.state, self.has_results

@@ -5,14 +5,15 @@ import secrets
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from endling.tui.app.operations import opening, pins, saving
+from endling.tui.app.operations import opening, saving
 from endling.tui.app.operations.editing import ModelEditor
 from endling.tui.app.operations.exits import Exits
 from endling.tui.app.operations.fitting import Fitter
+from endling.tui.app.operations.pins import Scenarios
 from endling.tui.app.operations.sweeping import sweep_form
 from endling.tui.app.panes.main_screen import MainScreen
 from endling.tui.app.panes.parameters import ParameterPane
-from endling.tui.app.panes.plot import TABS
+from endling.tui.app.panes.plot import KEYS
 from endling.tui.app.views.extinction import SurvivalView
 from endling.tui.app.views.fit import FitView
 from endling.tui.app.views.model_text import model_lines
@@ -28,7 +29,7 @@ from endling.tui.plots.picture import Picture, beside, flowed, paragraph, table
 _GUIDE = (
     "Up and down choose a row, and shift makes a nudge ten times as long. Page down scrolls a "
     "long tab. Figures in brackets are 95% intervals. They are for Monte Carlo error, and "
-    "leave out any doubt about the parameters. A forecast gives its range over that apart."
+    "leave out any doubt about the parameters. After a fit, the range over that is given apart."
 )
 _OTHER_KEYS = {"ctrl+p": ":", "f1": "?", "ctrl+q": "q"}
 
@@ -49,8 +50,8 @@ class Actions:
             "Session": self._session_actions(),
             "View": self._view_actions(),
             "Tabs": [
-                Action(str(k), f"Show {tab.title}", functools.partial(screen.show, tab))
-                for k, tab in enumerate(TABS)
+                Action(key, f"Show {tab.title}", functools.partial(screen.show, tab))
+                for tab, key in KEYS.items()
             ],
         }
         self.by_key = {each.key: each for group in self.groups.values() for each in group}
@@ -65,6 +66,7 @@ class Actions:
 
     def _run_actions(self) -> list[Action]:
         client, parameters = self._client, self._parameters
+        scenarios, fitter = Scenarios(self._screen), Fitter(self._screen)
         return [
             Action("space", "Pause or go on", self._pause),
             Action("left", "Nudge the value down", lambda: parameters().action_nudge(-1)),
@@ -79,10 +81,12 @@ class Actions:
             Action("A", "Run an older result again", client.recompute),
             Action("[", "Back to earlier values", lambda: client.step(-1)),
             Action("]", "Forward to later values", lambda: client.step(1)),
-            Action("p", "Pin a result, to compare", self._pin),
-            Action("u", "Unpin a result", lambda: pins.unpin_picker(client)),
+            Action("p", "Pin as a scenario", scenarios.pin),
+            Action("P", "Name or revisit a scenario", scenarios.picker),
+            Action("u", "Unpin: remove a scenario", scenarios.remover),
             Action("w", "Sweep 1 or 2 parameters", self._sweep),
-            Action("f", "Fit the model to a table", Fitter(self._screen).form),
+            Action("f", "Fit the model to a table", fitter.form),
+            Action("D", "Doubt: give a fit its range", fitter.give_range),
             Action("g", "Lyapunov exponents", self._exponents),
         ]
 
@@ -143,10 +147,6 @@ class Actions:
             self._client.session.changed(settings={"seed": secrets.randbelow(10**9)})
         )
 
-    def _pin(self) -> None:
-        self._screen.say(pins.pin(self._client))
-        self._screen.show(SurvivalView)
-
     def _sweep(self) -> Dialog:
         self._screen.show(SweepView)
         return sweep_form(self._client, self._screen.parameters.row.name)
@@ -156,7 +156,8 @@ class Actions:
 
     def _log_scale(self) -> None:
         view = self._screen.plot.view
-        view = view if isinstance(view, SurvivalView) else self._screen.show(TrajectoriesView)
+        if not (view.log_hint in view.hints() or isinstance(view, SurvivalView)):
+            view = self._screen.show(TrajectoriesView)
         view.logarithmic = not view.log
 
     def _choose_variables(self) -> Dialog:
@@ -196,7 +197,7 @@ class Actions:
             return [[(heading, "key")], *table(rows), []]
 
         def text(width: int) -> Picture:
-            names = ([(str(k), "strong"), (f" {t.title}", "")] for k, t in enumerate(TABS))
+            names = ([(key, "strong"), (f" {tab.title}", "")] for tab, key in KEYS.items())
             tabs = ([(" ", ""), *line] for line in flowed(names, width // 2 - 2, 2))
             left = [*block("Run"), [("Tabs", "key")], *tabs, []]
             right = block("Session") + block("View")

@@ -7,9 +7,11 @@ from pathlib import Path
 
 from endling.engine.model.catalogue import builtin, builtin_names
 from endling.errors import EndlingError, InputError
+from endling.sessions.analyses import scenarios
 from endling.sessions.session import Session
 from endling.sessions.storage.listing import Listed, list_sessions
 from endling.sessions.storage.targets import Opening, load_target
+from endling.sessions.time_axis import time_axis
 from endling.tui.app.operations.editing import ModelEditor
 from endling.tui.app.operations.exits import Exits
 from endling.tui.app.operations.managing import Manager
@@ -24,12 +26,12 @@ _QUICKLY_READ = 100  # variables. A larger model is not read again for each prev
 
 
 def model_picker(screen: MainScreen, editor: ModelEditor) -> Picker:
-    """The present model's presets come first. Pins are kept, to compare across models."""
+    """The present model's presets come first."""
     now = screen.client.session
 
     def option(label: str, name: str | None, preset: str | None) -> PickerItem:
         def session() -> Session:
-            base = dataclasses.replace(Session.of(builtin(name)), pins=now.pins) if name else now
+            base = Session.of(builtin(name)) if name else now
             return base.changed(preset=preset)
 
         def choose() -> None:
@@ -63,10 +65,11 @@ def _preview(target: str, listed: Listed | None, width: int) -> Picture:
     paths = f"{session.plan.paths:,} path{'s' * (session.plan.paths > 1)}"
     facts = [f"{'splitting' if session.settings.rare else paths} by {session.plan.method}"]
     if risk := session_text.risk(listed):
-        facts.append(f"{wording.risk_label(session.settings.until)}: {risk}")
+        facts.append(f"{wording.risk_label(session.settings.until, time_axis(session))}: {risk}")
     if session.sweep:
         facts.append(f"a sweep of {' and '.join(axis.name for axis in session.sweep.axes)}")
-    facts += [f"pins: {len(session.pins)}"] * bool(session.pins)
+    if session.pins:
+        facts.append(f"scenarios: {', '.join(pin.label for pin in scenarios.named(session))}")
     facts += [f"fitted to {session.fit.observations.source}"] if session.fit else []
     facts.append(brief_values(session.model, 24))
     return [*lines, *paragraph("\n".join(facts), width), [], *model_lines(session.model, width)]

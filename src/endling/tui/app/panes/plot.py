@@ -14,6 +14,7 @@ from endling.tui.app.views.extinction import RiskView, SensitivityView, Survival
 from endling.tui.app.views.fit import FitView
 from endling.tui.app.views.losses import LossesView
 from endling.tui.app.views.phase import PhaseView
+from endling.tui.app.views.scenarios import ScenariosView
 from endling.tui.app.views.sweep import SweepView
 from endling.tui.app.views.theory import TheoryView
 from endling.tui.app.views.trajectories import TrajectoriesView
@@ -23,11 +24,11 @@ from endling.tui.plots.picture import Frame, Picture
 
 V = TypeVar("V", bound=View)
 
-# Each one's key is its place here.
 TABS: tuple[type[View], ...] = (
     *(LossesView, TrajectoriesView, SurvivalView, TimesView, PhaseView, SweepView),
-    *(TheoryView, RiskView, SensitivityView, FitView),
+    *(TheoryView, RiskView, SensitivityView, FitView, ScenariosView),
 )
+KEYS = dict(zip(TABS, "0123456789C", strict=True))
 
 
 class PlotPane(Pane):
@@ -56,7 +57,9 @@ class PlotPane(Pane):
     def first_tab(self) -> type[View]:
         if self._state.session.fitting:
             return FitView
-        return SweepView if self._state.session.sweep else TrajectoriesView
+        if self._state.session.sweep:
+            return SweepView
+        return ScenariosView if len(self._state.session.pins) > 1 else TrajectoriesView
 
     @property
     def view(self) -> View:
@@ -101,7 +104,7 @@ class PlotPane(Pane):
             [
                 *view.hints(),
                 *more,
-                (f"{TABS.index(type(self._offered[0]))}-9", "tabs"),
+                (f"{KEYS[type(self._offered[0])]}-9", "tabs"),
                 ("z", zoom),
             ],
         )
@@ -110,7 +113,7 @@ class PlotPane(Pane):
         """As many as fit, with their keys if there is room. Brackets need no colour to be seen."""
         views = self._offered
         at, numbered = views.index(self.view), width >= sum(len(v.title) + 3 for v in views) + 4
-        texts = [f"{TABS.index(type(each))} " * numbered + each.title for each in views]
+        texts = [f"{KEYS[type(each)]} " * numbered + each.title for each in views]
         texts[at] = f"[{texts[at]}]"
         first, last = 0, len(texts)
         while last > first + 1:
