@@ -20,18 +20,15 @@ def effects_picture(
     longest = max((cell_len(each.name) for each in effects), default=0)
     move, right = (max(map(len, texts), default=0) for texts in (moves, figures))
     left = min(longest, max(frame.width // 4, _SHORTEST)) + move
-    stacked = frame.width - left - right < 24  # then each bar has a line to itself
-    left = frame.width - right - 1 if stacked else left
-    if left - move < min(longest, _SHORTEST):  # half a number would be misread
-        moves, move = [""] * len(effects), 0
-    short = shortened((each.name for each in effects), left - move)
-    names = [short[each.name] + text for each, text in zip(effects, moves, strict=True)]
-    half = max((frame.width - (1 if stacked else left + right + 3)) // 2, 1)
+    stacked = frame.width - left - right < 24  # then the values and the bar go below the name
+    room = frame.width - right - 1 if stacked else left - move
+    names = shortened((each.name for each in effects), room)
+    half = max((frame.width - (move + 3 if stacked else left + right + 3)) // 2, 1)
     reach = max((max(-each.change.low, each.change.high) for each in effects), default=0) or 1
     bar, doubt, wall = "#:|" if frame.ascii else "█░│"
     lines: Picture = []
-    for effect, name, figure in zip(effects, names, figures, strict=True):
-        change = effect.change
+    for effect, moved, figure in zip(effects, moves, figures, strict=True):
+        name, change = names[effect.name], effect.change
         value, low, high = (
             round(half * each / reach) for each in (change.value, change.low, change.high)
         )
@@ -41,7 +38,8 @@ def effects_picture(
         drawn = "".join(cells.get(k, " ") for k in range(-half, half + 1))
         ink = "dim" if change.low <= 0 <= change.high else "line1" if value > 0 else "line0"
         if stacked:
-            lines += [[(fitted(name, left), ""), (f" {figure}", "")], [(drawn, ink)]]
+            lines.append([(fitted(name, room), ""), (f" {figure}", "")])
+            lines.append([(f" {moved:<{move}} ", "dim"), (drawn, ink)])
         else:
-            lines.append([(fitted(name, left), ""), (f" {drawn} ", ink), (figure, "")])
+            lines.append([(fitted(name + moved, left), ""), (f" {drawn} ", ink), (figure, "")])
     return lines

@@ -72,7 +72,8 @@ def ranking_lines(
     lines: Picture = []
     for rank, (name, risk, time) in enumerate(table):
         ink = "" if rank else "strong"
-        line: Line = [(f"{rank or '':>{ranks - 1}} ", "dim")] if ranks else []
+        placed = rank if rank and losses.p_lost[order[rank - 1], 0] > 0 else ""  # the rest tie
+        line: Line = [(f"{placed:>{ranks - 1}} ", "dim")] if ranks else []
         line.append((fitted(short[name] if rank else heading, names + wider) + " " * gap, ink))
         if has_bars:
             line += (

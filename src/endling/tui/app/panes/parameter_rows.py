@@ -16,6 +16,7 @@ from endling.engine.model.expression import node, number, show
 from endling.engine.model.extinct_rule import threshold
 from endling.engine.model.folding import Family, array_families, folded
 from endling.engine.model.reading import NEVER
+from endling.engine.model.vocabulary import DRAWS
 from endling.engine.planning.idle import is_idle
 from endling.engine.planning.missing_rule import suggested
 from endling.engine.planning.settings import METHOD_NAMES
@@ -47,6 +48,7 @@ class ParameterRow:
     value: float | None = None
     range: tuple[float, float] = (-math.inf, math.inf)
     family: Family | None = None  # the one that it stands for, or is a member of
+    brief: str = ""  # in place of `shown`, where that would be cut
     idle: bool = False  # no value of it could change a path
     offer: str = ""  # what editing starts from, where there is no `text`
 
@@ -70,7 +72,7 @@ def rows_of(
     rows += _quantities("start", model, model.variables, opened)
     chosen = f"{method} (auto)" if settings.method == "auto" else method
     about = f"{METHODS[method].about}. Methods: {', '.join(METHOD_NAMES)}"
-    rows.append(ParameterRow("run", "method", chosen, settings.method, about))
+    rows.append(ParameterRow("run", "method", chosen, settings.method, about, brief=method))
     rule = " ".join(str(model.table.get("extinct", "")).split())
     for key in _SETTINGS:
         value, about = getattr(settings, key, None), HELP[key].text
@@ -87,7 +89,8 @@ def rows_of(
             shown = (
                 "off" if key == "precision" else f"{wording.number(dt, 2)} (auto)" if dt else "auto"
             )
-            rows.append(ParameterRow("run", key, shown, "", about, dt if key == "dt" else None))
+            value, brief = dt if key == "dt" else None, shown.removesuffix(" (auto)")
+            rows.append(ParameterRow("run", key, shown, "", about, value, brief=brief))
         elif key != "window" or settings.until == math.inf:
             text = wording.percent(value) if key == "precision" else str(value).removesuffix(".0")
             shown = text if key in ("seed", "precision") else wording.number(value, 6)
@@ -154,9 +157,9 @@ def _quantity(section: Section, model: Model, label: str, quantity: Quantity) ->
         low, high = (wording.number(each, 3) for each in np.quantile(values, [0.025, 0.975]))
         shown = f"~{wording.number(float(model.scope()[label]), 3)}"
         about = f"{low} to {high} on 95% of paths: {about}"
-    return ParameterRow(
-        section, label, shown, text, about, value, quantity.range or ParameterRow.range
-    )
+    brief = f"~{wording.number(float(model.scope()[label]), 3)}" if quantity.expr.op in DRAWS else ""
+    bounds = quantity.range or ParameterRow.range
+    return ParameterRow(section, label, shown, text, about, value, bounds, brief=brief)
 
 
 def typed(session: Session, row: ParameterRow, text: str) -> Session:

@@ -40,12 +40,13 @@ def _name(row: ParameterRow) -> str:
 
 def _value(row: ParameterRow, anchor: float | None, width: int) -> Line:
     """With a slider where there is room. A click on either side of its knob nudges."""
+    shown = row.brief if row.brief and len(row.shown) > width else row.shown
     if row.idle:
-        mark = next((k for k in _IDLE if len(row.shown) + len(k) <= width), "")
-        return [(fitted(row.shown, width - len(mark)), "dim"), (mark, "warning")]
+        mark = next((k for k in _IDLE if len(shown) + len(k) <= width), "")
+        return [(fitted(shown, width - len(mark)), "dim"), (mark, "warning")]
     track, share = min(width - 9, 24), slider_share(row, anchor)
     if share is None or track < 3 or len(row.shown) > width - track - 2:
-        return [(fitted(row.shown.removesuffix(" (auto)" * (len(row.shown) > width)), width), "")]
+        return [(fitted(shown, width), "")]
     knob = round(min(max(share, 0), 1) * (track - 1))
     return [
         (fitted(row.shown, width - track - 1), ""),
@@ -245,7 +246,9 @@ class ParameterPane(Pane):
 
     def _note(self, room: Frame) -> Picture:
         """What the row means, or what is wrong with its value."""
-        text, ink = (self.problem, "error") if self.problem else (self.row.about, "dim")
+        is_cut = cell_len(self._spelled(self.row)) > self._left(room.width - 2) - 2
+        about = ": ".join(filter(None, (_name(self.row) * is_cut, self.row.about)))
+        text, ink = (self.problem, "error") if self.problem else (about, "dim")
         spell = spelled_out if room.ascii else str
         lines = paragraph(spell(text), room.width - 1, ink)
         spare = room.height - len(self._entries) - 1
