@@ -61,3 +61,28 @@ async def test_a_notice_stays_until_the_next_key(opened):
         assert "! The checkpoint is damaged." in user.screen
         await user.press("down")
         assert "damaged" not in user.screen
+
+
+async def test_an_unused_parameter_has_no_slider_and_says_which_presets_use_it(opened):
+    async with opened("eradication", size=(160, 40)) as user:
+        await user.press("down", "down", "down")
+        (row,) = (line[:44] for line in user.screen.splitlines() if "▸effort" in line)
+        assert "no effect" in row and "●" not in row
+        await user.press("right")
+        assert "no equation uses it. The presets effort and trapping use it." in user.screen
+        assert user.session.model.fixed["effort"] > 6000
+
+
+async def test_a_narrow_pane_keeps_indices_and_gives_a_cut_name_in_full_below(opened):
+    async with opened("islands") as user:
+        await user.press("slash", *"lambda_1_2", "enter")
+        assert "▸lambd…1_2" in user.screen and " lambd…2_1" in user.screen
+        assert "lambda_1_2: effect" in user.screen
+
+
+async def test_t_offers_a_rule_to_a_model_that_has_none(opened):
+    async with opened("sir") as user:
+        await user.press("t", *"never", "enter")
+        assert user.session.model.extinct is None
+        await user.press("t", "enter")
+        assert user.session.model.table["extinct"] == "I <= 0"

@@ -157,7 +157,9 @@ def _quantity(section: Section, model: Model, label: str, quantity: Quantity) ->
         low, high = (wording.number(each, 3) for each in np.quantile(values, [0.025, 0.975]))
         shown = f"~{wording.number(float(model.scope()[label]), 3)}"
         about = f"{low} to {high} on 95% of paths: {about}"
-    brief = f"~{wording.number(float(model.scope()[label]), 3)}" if quantity.expr.op in DRAWS else ""
+    brief = (
+        f"~{wording.number(float(model.scope()[label]), 3)}" if quantity.expr.op in DRAWS else ""
+    )
     bounds = quantity.range or ParameterRow.range
     return ParameterRow(section, label, shown, text, about, value, bounds, brief=brief)
 

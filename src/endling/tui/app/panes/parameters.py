@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import re
 from collections.abc import Callable, Iterator, Mapping
 from typing import ClassVar
 
@@ -158,7 +159,7 @@ class ParameterPane(Pane):
             yield
         except InputError as error:
             problem = str(error).removeprefix(f"{self._client.session.model.origin}: ")
-            self.problem = problem.removeprefix("parameters.").removeprefix("variables.")
+            self.problem = re.sub(r"^(?:parameters|variables)\.(.+?)(?:\.value)?:", r"\1:", problem)
 
     def action_nudge(self, steps: int) -> None:
         self.screen.set_focus(self._list)
@@ -203,10 +204,11 @@ class ParameterPane(Pane):
         self._input.display = self.screen.focused is self._input
 
     def _place_input(self) -> None:
-        """Over the value that it edits."""
+        """Over the value that it edits, and over the name too if that is too little room."""
         if self._input.display:
             width = self._list.scrollable_content_region.width
             left, styles = self._left(width), self._input.styles
+            left = left if cell_len(self.row.text or self.row.offer) < width - left else 1
             styles.offset = left, (self._list.highlighted or 0) - self._list.scroll_offset.y
             styles.width = max(width - left, 1)
 
