@@ -60,17 +60,6 @@ def read_model(table: Table, origin: str) -> Model:
         raise error
 
 
-def misplaced_rule(table: Table) -> str:
-    """What to do about an `extinct` line below a heading, which TOML puts in that table."""
-    waiting = [(key, each) for key, each in table.items() if "extinct" not in table]
-    for key, entries in waiting:
-        if isinstance(entries, dict):
-            if isinstance(entries.get("extinct"), str):
-                return f"The extinct line is under [{key}]. Move it above the first [table]."
-            waiting += [(f"{key}.{inner}", each) for inner, each in entries.items()]
-    return ""
-
-
 def _read(table: Table, root: Entry, spell_out: bool) -> Model:
     origin, names = root.origin, Names(root, spell_out)
     flows = _by_variable(names, root.get("flows"), {})

@@ -21,7 +21,7 @@ _ZERO_WITH_ALL = ("+", "-", "min", "max")
 _ZERO_WITH_FIRST = ("/", "neg", "abs", "sqrt", "floor", "ceil", "round", "poisson", "bernoulli")
 
 
-class Switch(NamedTuple):
+class Cutoff(NamedTuple):
     """A value that is zero, or a test with its fixed answer."""
 
     expr: Expr
@@ -30,7 +30,7 @@ class Switch(NamedTuple):
 
 @dataclass(frozen=True)
 class Idle:
-    switches: tuple[Switch, ...] = ()  # that cut it off from the equations
+    switches: tuple[Cutoff, ...] = ()  # that cut it off from the equations
     readers: tuple[str, ...] = ()  # failing those, the names and tables that read it
 
 
@@ -62,7 +62,7 @@ class Usage:
         labels = dict.fromkeys([*model.parameters, *model.arrays, *timed, *families])
         self._bits = {label: 1 << place for place, label in enumerate(labels)}
         self._done: dict[Expr, _Reach] = {}
-        self._cuts: list[tuple[int, Switch]] = []  # what each switch hides
+        self._cuts: list[tuple[int, Cutoff]] = []  # what each switch hides
         self._live = _union(self._paths(noise))
         self._path_cuts = tuple(self._cuts)
 
@@ -135,7 +135,7 @@ class Usage:
         if expr.op == "if" and parts[0].fixed:
             holds = bool(self._scope.truth(expr.args[0]))
             taken, other = parts[1:] if holds else parts[:0:-1]
-            self._cuts.append((other.bits, Switch(expr.args[0], holds)))
+            self._cuts.append((other.bits, Cutoff(expr.args[0], holds)))
             return _Reach(parts[0].bits | taken.bits, zero=taken.zero)
         if expr.op == "name" or (expr.op in _ZERO_WITH_FIRST and parts[0].zero):
             return self._product([parts[0], _Reach(_union(parts[1:]))])
@@ -153,7 +153,7 @@ class Usage:
         for each in zeros:
             assert each.zero
             if hidden := _union(factors) & ~each.bits:
-                self._cuts.append((hidden, Switch(each.zero)))
+                self._cuts.append((hidden, Cutoff(each.zero)))
         bits = functools.reduce(operator.and_, (each.bits for each in zeros))
         return _Reach(bits, zero=zeros[0].zero)
 

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from endling.engine.common.numbers import Floats
+from endling.engine.common.text import Table
 from endling.engine.dynamics import expectation
 from endling.engine.dynamics.motion import firing_rate
 from endling.engine.methods.table import Method
@@ -12,12 +13,39 @@ from endling.engine.model import extinct_rule
 from endling.engine.model.definition import Model
 from endling.engine.model.expression import Expr, show
 from endling.engine.model.floors import held_at_zero, never_true
+from endling.engine.planning.horizon import is_random
+from endling.engine.planning.missing_rule import suggested
 
 
 def named(draw: Expr) -> str:
     """A draw as it is written, unless its arguments have been spelled out at length."""
     text = show(draw)
     return text if len(text) <= 40 else f"{draw.op}(...)"
+
+
+def no_rule(model: Model, method: Method) -> str | None:
+    """Where paths may die out by chance, and nothing would notice."""
+    by_chance = is_random(model) and not method.mean_field
+    if "extinct" in model.table or model.losses or not by_chance or not (rule := suggested(model)):
+        return None
+    fix = _misplaced_rule(model.table) or (
+        f'Add extinct = "{rule}" at the top of its file, or give --extinct "{rule}". '
+        'If it needs none, write "never".'
+    )
+    return (
+        f"The model has no extinct rule, so no path counts as extinct and no risk is found. {fix}"
+    )
+
+
+def _misplaced_rule(table: Table) -> str:
+    """What to do about an `extinct` line below a heading, which TOML puts in that table."""
+    waiting = list(table.items())
+    for key, entries in waiting:
+        if isinstance(entries, dict):
+            if isinstance(entries.get("extinct"), str):
+                return f"The extinct line is under [{key}]. Move it above the first [table]."
+            waiting += [(f"{key}.{inner}", each) for inner, each in entries.items()]
+    return ""
 
 
 def before(model: Model, method: Method) -> Iterator[str]:

@@ -16,6 +16,7 @@ from endling.engine.methods.table import METHODS
 from endling.engine.model import extinct_rule
 from endling.engine.model.definition import Model
 from endling.engine.model.expression import has_draw, total
+from endling.engine.planning import missing_rule
 from endling.engine.planning.settings import Settings
 
 MOST_EVENTS = 1e12  # in one path, whose events come one after another on any hardware
@@ -32,7 +33,7 @@ def why_endless(model: Model, method: str, settings: Settings) -> str | None:
     if model.extinct is None:
         return (
             "until is inf, but with no extinct rule no path would end. "
-            'Give a finite time, or a rule such as --extinct "N <= 0".'
+            f"Give a finite time, or a rule such as {missing_rule.option(model)}."
         )
     if not model.drawn and extinct_rule.holds(mean):
         return None

@@ -9,7 +9,7 @@ from endling.engine.model.definition import Model
 from endling.engine.model.editing import changed
 from endling.engine.model.expression import names_in, show
 from endling.engine.model.keys import label_of
-from endling.engine.model.usage import Idle, Switch, usage
+from endling.engine.model.usage import Idle, Cutoff, usage
 from endling.engine.planning.plan import Plan
 from endling.errors import InputError
 
@@ -32,7 +32,7 @@ def is_idle(plan: Plan, label: str) -> bool:
     return _idle(plan, label) is not None
 
 
-def _while(switch: Switch) -> str:
+def _while(switch: Cutoff) -> str:
     text = textwrap.shorten(show(switch.expr), 40, placeholder=" ...")
     return f"{text} is {({None: '0', True: 'true', False: 'false'})[switch.holds]}"
 

@@ -7,13 +7,10 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from endling.engine.dynamics.motion import after_a_step
-from endling.engine.methods.table import Method
 from endling.engine.model.definition import Model
 from endling.engine.model.expression import Expr, name, node, number, total, walk
 from endling.engine.model.keys import is_family, split_key
-from endling.engine.model.reading import misplaced_rule
 from endling.engine.model.vocabulary import WHOLE_DRAWS
-from endling.engine.planning.horizon import is_random
 
 _MOST_COMBINED = 8  # groups of variables, of which every combination is tried
 _MOST_SEARCHED = 200  # variables
@@ -23,20 +20,6 @@ _TIMES = (0.0, 0.3, 7.7, 190.1)
 Group = tuple[
     str, tuple[str, ...]
 ]  # a variable or a family's sum as it is written, and its members
-
-
-def warning(model: Model, method: Method) -> str | None:
-    """Where paths may die out by chance, and nothing would notice."""
-    by_chance = is_random(model) and not method.mean_field
-    if "extinct" in model.table or model.losses or not by_chance or not (rule := suggested(model)):
-        return None
-    fix = misplaced_rule(model.table) or (
-        f'Add extinct = "{rule}" at the top of its file, or give --extinct "{rule}". '
-        'If it needs none, write "never".'
-    )
-    return (
-        f"The model has no extinct rule, so no path counts as extinct and no risk is found. {fix}"
-    )
 
 
 @functools.lru_cache(maxsize=8)
@@ -55,6 +38,12 @@ def suggested(model: Model) -> str | None:
     else:
         parts = _mortal(model, groups)
     return " or ".join(filter(None, (_gone(model, part) for part in parts[:4]))) or None
+
+
+def option(model: Model) -> str:
+    """An example for a message that asks for a rule."""
+    rule = suggested(model) or f"{next(iter(model.variables))} <= 0"
+    return f'--extinct "{rule}"'
 
 
 def _groups(model: Model) -> list[Group]:

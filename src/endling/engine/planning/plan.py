@@ -17,7 +17,7 @@ from endling.engine.model.definition import REMAINING, Model
 from endling.engine.model.distributions import is_whole
 from endling.engine.model.entries import Entry
 from endling.engine.model.reading import read_model
-from endling.engine.planning import cautions, horizon, misreadings, missing_rule, rare
+from endling.engine.planning import cautions, horizon, misreadings, rare
 from endling.engine.planning.settings import Settings
 from endling.errors import InputError, RunError
 
@@ -142,7 +142,7 @@ class Plan:
         """What the run does that the user may not expect, as far as is known before it starts."""
         found = list(misreadings.cautions(Entry(self.model.table, self.model.origin)))
         found += cautions.before(self.model, self.abilities)
-        found += filter(None, [missing_rule.warning(self.model, self.abilities)])
+        found += filter(None, [cautions.no_rule(self.model, self.abilities)])
         if self.abilities.counts_each_event and not self.settings.rare:
             found += filter(None, [horizon.why_too_long(self.model, self.settings)])
         return tuple(found)

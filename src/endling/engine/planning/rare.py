@@ -4,6 +4,7 @@ import math
 
 from endling.engine.methods.table import METHODS
 from endling.engine.model.definition import Model
+from endling.engine.planning import missing_rule
 from endling.engine.planning.horizon import is_random
 from endling.engine.planning.settings import Settings
 
@@ -18,7 +19,7 @@ def reads_time(model: Model) -> bool:
 def why_not(model: Model, method: str, settings: Settings) -> str | None:
     """The reason, and what to do instead."""
     if model.extinct is None:
-        return 'rare: there is no extinct rule to aim for. Give one, such as --extinct "N <= 0".'
+        return f"rare: there is no extinct rule to aim for. Give one, such as {missing_rule.option(model)}."
     if METHODS[method].mean_field or not is_random(METHODS[method].limit(model)):
         return (
             f"rare: under {method} nothing random happens along a path, so its clones would all "

@@ -6,9 +6,7 @@ from collections.abc import Callable
 from endling.engine.common.estimates import Estimate
 from endling.engine.ensemble.step_error import Doubt, Figure
 from endling.engine.ensemble.summary import Rare, Summary
-from endling.engine.model import expression
-from endling.engine.model.definition import Model
-from endling.engine.planning import missing_rule
+from endling.engine.planning import cautions, missing_rule
 from endling.engine.planning.plan import Plan
 from endling.engine.planning.rare import why_not
 from endling.sessions.time_axis import TimeAxis
@@ -109,12 +107,6 @@ def meaning_of_V(size: str | None) -> str:
     return f"the mean time grows like exp(V·{size or 'size'})"
 
 
-def population(model: Model) -> str:
-    """The quantity whose peak, minimum and final size are recorded."""
-    text = expression.show(model.population)
-    return text if len(text) <= 24 else "population"
-
-
 def rate(per_second: float, unit: str) -> str:
     for size, prefix in ((1e12, "T"), (1e9, "G"), (1e6, "M"), (1e3, "k")):
         if per_second >= size:
@@ -136,7 +128,7 @@ def risk_label(until: float, axis: TimeAxis | None = None) -> str:
 
 def no_rule(plan: Plan, in_app: bool = False) -> str:
     """What stands in place of the risk, with a rule to try where one is natural."""
-    rule = missing_rule.warning(plan.model, plan.abilities) and missing_rule.suggested(plan.model)
+    rule = cautions.no_rule(plan.model, plan.abilities) and missing_rule.suggested(plan.model)
     if in_app:
         return "No extinct rule. " + (
             f"t sets one, such as {rule}." if rule else "t sets a threshold."
