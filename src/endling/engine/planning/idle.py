@@ -9,7 +9,7 @@ from endling.engine.model.definition import Model
 from endling.engine.model.editing import changed
 from endling.engine.model.expression import names_in, show
 from endling.engine.model.keys import label_of
-from endling.engine.model.usage import Idle, Cutoff, usage
+from endling.engine.model.usage import Cutoff, Idle, usage
 from endling.engine.planning.plan import Plan
 from endling.errors import InputError
 

@@ -19,7 +19,8 @@ def reads_time(model: Model) -> bool:
 def why_not(model: Model, method: str, settings: Settings) -> str | None:
     """The reason, and what to do instead."""
     if model.extinct is None:
-        return f"rare: there is no extinct rule to aim for. Give one, such as {missing_rule.option(model)}."
+        example = missing_rule.option(model)
+        return f"rare: there is no extinct rule to aim for. Give one, such as {example}."
     if METHODS[method].mean_field or not is_random(METHODS[method].limit(model)):
         return (
             f"rare: under {method} nothing random happens along a path, so its clones would all "
