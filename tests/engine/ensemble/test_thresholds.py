@@ -2,10 +2,11 @@ import numpy as np
 import pytest
 from chains import CHAIN, assert_share, generator, system_text
 from forecasts import LEFT, RATES, dying, run
-from running import plan_of, summary_of
+from running import hardware, plan_of, summary_of
 from scipy import linalg, stats
 
 from endling.engine.ensemble import thresholds
+from endling.engine.ensemble.ensemble import Ensemble, advance
 from endling.engine.ensemble.risk_range import QUANTILES
 
 CROWDED = {"b": 2, "d": 1, "crowding": 1 / 60, "N": 30, "floor": 3}
@@ -143,3 +144,15 @@ def test_a_forecast_has_the_range_of_its_sets_own_risks_at_each_level():
 )
 def test_a_run_that_can_give_no_curve_says_why(options, word):
     assert word in thresholds.why_no_curve(plan_of("theta-logistic", **options)).split()
+
+
+def test_no_risk_falls_from_row_to_row_while_a_run_is_under_way():
+    plan = plan_of(CHAIN, CROWDED | {"floor": 12}, until=300, paths=6000)
+    ensemble, seen = Ensemble(plan, hardware()), 0
+    while not (summary := ensemble.summary()).finished:
+        risks = np.r_[summary.risks[:, 0], summary.p_extinct.value if summary.counted else np.nan]
+        known = risks[~np.isnan(risks)]
+        assert (np.diff(known) >= 0).all()
+        seen += len(known) > 2
+        advance([ensemble], 0)
+    assert seen

@@ -140,7 +140,10 @@ class Summary:
     @property
     def risks(self) -> Floats:
         """As `survival`, for having died by each time. Splitting's keep their digits."""
-        return 10**self.rare.log10_risks if self.rare else 1 - self.survival[:, [0, 2, 1]]
+        risks = 10**self.rare.log10_risks if self.rare else 1 - self.survival[:, [0, 2, 1]]
+        if self.counted:  # or rounding could put the last above `p_extinct`
+            risks[:, 0] = np.rint(risks[:, 0] * self.counted) / self.counted
+        return risks
 
     @property
     def log10_p_extinct(self) -> Estimate | None:

@@ -5,6 +5,7 @@ from forecasts import dying
 
 from endling.engine.common.estimates import Estimate
 from endling.engine.ensemble.risk_range import RiskRange
+from endling.sessions.running.effects import Effect, Sensitivity
 from endling.sessions.storage.store import save_new
 
 
@@ -46,3 +47,12 @@ async def test_a_run_with_no_curve_by_threshold_says_why(opened):
         await user.show(summary=dataclasses.replace(user.app.client.summary, by_threshold=None))
         await user.press("7")
         assert "The ladder draws only times" in user.screen
+
+
+async def test_a_sensitivity_in_which_nothing_moved_says_that_it_ranks_nothing(opened):
+    async with opened() as user:
+        await user.press("8")
+        for change, warned in ((0, True), (0.01, False)):
+            effect = Effect("K", "19", "21", Estimate.around(change, 0.006))
+            await user.show(sensitivity=Sensitivity("p_extinct", (effect,), 0, ()))
+            assert ("No change moved" in user.screen) == warned

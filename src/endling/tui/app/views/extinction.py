@@ -40,6 +40,10 @@ from endling.tui.plots.risk import risk_picture, threshold_chart, time_chart
 _ONLY_A_MEAN = (
     "With no horizon, splitting gives the mean time alone. Give until a value for a risk."
 )
+_NO_CHANGE = (
+    "No change moved the number of deaths, so the bars rank nothing. If few paths die, lengthen "
+    "until, raise the threshold with t, or press S."
+)
 
 
 class SurvivalView(View):
@@ -240,6 +244,9 @@ class SensitivityView(View):
         else:
             heading, show = "Every path dies. The mean time is multiplied by", wording.factor
         lines = paragraph(heading, frame.width, "strong") + [[]] * (frame.height > 14)
+        still = study.effects and not any(each.change.value for each in study.effects)
+        if study.measure == "p_extinct" and still and not study.pending:
+            lines += paragraph(_NO_CHANGE, frame.width, "warning")
         lines += effects_picture(study.effects, frame, show)
         lines += paragraph(f"{study.pending} more to come…", frame.width, "warning") * bool(
             study.pending
