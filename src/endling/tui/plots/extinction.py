@@ -13,8 +13,9 @@ from endling.sessions.fitted_risk import FittedRisk
 from endling.sessions.session import Pin
 from endling.sessions.time_axis import TimeAxis
 from endling.tui.formatting import doubt_text, wording
+from endling.tui.formatting.short_names import shortened
 from endling.tui.plots.chart import chart
-from endling.tui.plots.layers import Band, Bars, Curve, Layer, Marks
+from endling.tui.plots.layers import TAG_WIDTH, Band, Bars, Curve, Layer, Marks
 from endling.tui.plots.picture import Frame, Picture, flowed, series
 from endling.tui.plots.scales import PlotAxis
 
@@ -77,11 +78,12 @@ def survival_picture(
     layers: list[Layer] = [Band(times, low, high, 0, "95% interval")]
     if doubt := doubt_band(summary, fitted, time, log_time):  # far wider than the interval
         layers = [dataclasses.replace(doubt, low=1 - doubt.high, high=1 - doubt.low, position=0)]
+    names = shortened((pin.label for pin in pins), TAG_WIDTH)
     for k, pin in enumerate(pins, 1):
-        when, (share, *_) = survival_curve(pin, time, log_time)
-        layers.append(
-            Curve(when, share, pin_ink(k), "fine", tag=f"pin {k}", tag_at=1 - 0.15 * (k % 6))
-        )
+        if pin.p_extinct:  # or else it has no rule, or has not been run
+            when, (share, *_) = survival_curve(pin, time, log_time)
+            tag, at = names[pin.label], 1 - 0.15 * (k % 6)
+            layers.append(Curve(when, share, pin_ink(k), "fine", tag=tag, tag_at=at))
     layers.append(Curve(times, alive, "line0", "fine" if frame.tints else "bold", "simulated"))
     layers += filter(None, [exact_survival(summary, exact, time, log_time)])
     y = PlotAxis("still alive", include=(0, 1), show=wording.percent)

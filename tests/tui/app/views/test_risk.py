@@ -56,3 +56,13 @@ async def test_a_sensitivity_in_which_nothing_moved_says_that_it_ranks_nothing(o
             effect = Effect("K", "19", "21", Estimate.around(change, 0.006))
             await user.show(sensitivity=Sensitivity("p_extinct", (effect,), 0, ()))
             assert ("No change moved" in user.screen) == warned
+
+
+async def test_l_switches_the_bins_of_the_times_and_each_kind_says_what_its_heights_are(opened):
+    async with opened() as user:
+        await user.show()
+        await user.press("3")
+        assert "die in each 50 units of time" in user.screen
+        assert "40% did not die by t = 1,000" in user.screen
+        await user.press("l")
+        assert "die in each ×1.58 of time" in user.screen and "[Times]" in user.screen

@@ -11,11 +11,12 @@ from endling.engine.common.text import printable
 from endling.engine.ensemble.death_times import death_times, spans_decades
 from endling.engine.ensemble.summary import Summary
 from endling.engine.ensemble.thresholds import NO_SIZES, bearing, why_no_curve
+from endling.sessions.analyses import scenarios
 from endling.sessions.fitted_risk import FittedRisk, fitted_risk
 from endling.sessions.time_axis import time_axis
 from endling.tui.app.client.state import SENSITIVITY, Need
 from endling.tui.app.views import risk_tables
-from endling.tui.app.views.pins import comparison
+from endling.tui.app.views.scenarios import pin_lines
 from endling.tui.app.views.view import View
 from endling.tui.app.widgets.pictures import Hint
 from endling.tui.formatting import doubt_text, wording
@@ -57,7 +58,7 @@ class SurvivalView(View):
 
     def hints(self) -> Sequence[Hint]:
         scale = [self.log_hint] * (not self.state.session.settings.rare)
-        return [*scale, ("p", "pin"), *[("u", "unpin")] * bool(self.state.session.pins)]
+        return [*scale, ("p", "pin"), *[("C", "table")] * bool(self.state.session.pins)]
 
     def needs(self) -> Sequence[Need]:
         return self.state.exact_needs
@@ -69,12 +70,12 @@ class SurvivalView(View):
         known = summary and (not summary.rare or np.isfinite(summary.rare.log10_risks).any())
         if summary is None or not (known and self.state.has_results):
             return self.waiting(frame)
-        below = comparison(session, summary, frame.width)
+        below = pin_lines(self.state, frame.width)
         room = frame.less(min(len(below), frame.height // 3))
         exact, fitted, time = self.state.exact, fitted_risk(session, summary), time_axis(session)
         if summary.rare:
             return rare_risk_picture(summary, exact, fitted, time, room) + below
-        pins = session.pins
+        pins = scenarios.named(session)
         return survival_picture(summary, exact, fitted, pins, time, room, log_time=self.log) + below
 
 
