@@ -12,6 +12,9 @@ from scipy.stats import norm
 import endling as api
 from endling.engine.common.estimates import Estimate, difference
 from endling.sessions.analyses.differences import batch_edges, paired
+from endling.sessions.analyses.scenario_requests import ComparisonRequest, comparing
+from endling.sessions.analyses.scenarios import restored
+from endling.sessions.request import Request
 from endling.sessions.storage.targets import load_target
 
 DEATH = """
@@ -122,6 +125,8 @@ def test_a_saved_comparison_carries_on_grows_and_is_never_written_over():
     assert by_name("kept.toml") == whole
     before = Path("kept.toml").read_bytes()
     assert list(by_name("kept.toml --scenario N=4")) == [*whole, "N = 4"]
+    lower = by_name("kept.toml --set d=0.1 --paths 100")
+    assert [each["changes"] for each in lower.values()] == [["d = 0.1"], ["d = 0.3"], ["d = 0.05"]]
     refused = endling("compare death.toml --paths 30000 --scenario N=4 --save kept", status=2)
     assert "already holds other scenarios" in refused.err
     assert Path("kept.toml").read_bytes() == before
@@ -159,6 +164,19 @@ def test_the_table_and_the_figure_name_each_scenario():
 def test_a_slip_is_refused_before_anything_runs(options, words, home):
     assert words in endling(f"compare death.toml {options}", status=2).err
     assert not list(home.glob("sessions/*.toml"))
+
+
+@pytest.mark.parametrize("size", [3, 40])
+def test_a_family_is_moved_member_by_member(size):
+    text = f'[indices]\ni = {size}\nj = {size}\n[parameters]\n"a[i, j]" = "i + j"\na_1_2 = 7\n'
+    text += '[variables]\n"N[i]" = 5\n[flows]\n"N[i]" = "-sum(j, a[i, j])"\n'
+    Path("many.toml").write_text(text)
+    asked = ComparisonRequest.of(["a*=2, N[2]+=1"], (), None)
+    session = comparing(Request("many.toml"), asked, print).session
+    before, after = (restored(session, pin).model for pin in session.pins)
+    falls = [[each.scope()(each.flows[f"N_{k}"]) for k in (1, 2)] for each in (before, after)]
+    assert falls[1] == [2 * each for each in falls[0]]
+    assert (after.fixed["N_1"], after.fixed["N_2"]) == (5, 6)
 
 
 def test_a_failure_names_its_scenario():

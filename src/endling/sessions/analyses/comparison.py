@@ -269,8 +269,8 @@ class Comparison:
             return f"{population} at the horizon{mortal}"
         if self.size == "final_size":
             return f"the mean of {population} over all paths{mortal}"
-        why = "as a few very large paths would make up much of the mean"
-        return f"the median of {population} over all paths{mortal}. It is the median, {why}"
+        why = "a few very large paths would make up much of the mean"
+        return f"the median of {population} over all paths{mortal} ({why})"
 
     @property
     def notes(self) -> list[str]:

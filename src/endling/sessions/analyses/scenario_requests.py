@@ -2,15 +2,18 @@
 
 import contextlib
 import dataclasses
+import operator
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
+from endling.engine.model.definition import Model
 from endling.engine.model.expression import names_in, show
 from endling.engine.planning.idle import no_effect
 from endling.errors import InputError, suggest
 from endling.sessions.analyses import scenarios
+from endling.sessions.arguments import number
 from endling.sessions.request import Request
 from endling.sessions.session import Pin, Session, extends
 from endling.sessions.storage.listing import short_name
@@ -19,6 +22,7 @@ from endling.sessions.storage.targets import Opening, load_target
 Scenarios = Mapping[str, Mapping[str, object] | str] | Iterable[str] | None
 
 _CHANGE = re.compile(r"\s*([^\W\d][\w.]*(?:\[[^\]]*\])?)\s*([-+*/]?)=(?!=)(.*)", re.DOTALL)
+_OPERATIONS = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv}
 _EXAMPLE = 'Write "NAME: KEY=VALUE, KEY=VALUE", such as "fenced: K=80, d=0.3".'
 
 
@@ -104,31 +108,38 @@ def _applied(request: Request, found: Session, asked: Asked) -> Session:
         if key not in own and setting in vars(found.settings):
             settings[setting] = value
         elif label != key:
-            values[label] = _relative(session, label, key[-1], value)
+            values.update(_moved(session.model, label, key[-1], value))
         elif key not in special:
             values[key] = value
     return session.changed(values, settings, extinct=special.get("extinct"))
 
 
-def _relative(session: Session, label: str, sign: str, value: object) -> object:
-    model = session.model
+def _moved(model: Model, label: str, sign: str, by: object) -> Iterator[tuple[str, object]]:
+    """New values for a name, or for each member of a family. A formula stays one."""
+    operation, quantities = _OPERATIONS[sign], {**model.parameters, **model.variables}
     single = re.sub(r"[\[,]\s*", "_", label).removesuffix("]")
-    written = {**model.table.get("parameters", {}), **model.table.get("variables", {})}
-    entry = next((each for key, each in written.items() if key.startswith(f"{label}[")), None)
-    entry = entry.get("value") if isinstance(entry, dict) else entry
-    if single in {**model.parameters, **model.variables}:
-        formula = model.formulas[single]
-        plain = single in model.fixed and not names_in(formula)
-        present = repr(float(model.fixed[single])) if plain else show(formula)
-    elif isinstance(entry, str | int | float):
-        present = str(entry)
-    else:
-        hint = suggest(label, [*model.parameters, *model.variables])
-        raise InputError(f"{label} {sign}= needs a value that is one number or formula. {hint}")
-    with contextlib.suppress(ValueError, ZeroDivisionError):
-        a, b = float(present), float(str(value))
-        return float(f"{a / b if sign == '/' else {'+': a + b, '-': a - b, '*': a * b}[sign]:.12g}")
-    return f"({present}) {sign} ({value})"
+    members = [k for k, each in quantities.items() if single in (k, each.family)]
+    if not members and label not in model.arrays:
+        hint = suggest(label, [*quantities, *model.arrays])
+        raise InputError(f"there is no parameter or variable '{label}' to move. {hint}")
+    try:
+        amount = number(by)
+    except ValueError:
+        amount = None
+    if sign == "/" and amount == 0:
+        raise InputError(f"{label} cannot be divided by 0.")
+    if array := model.arrays.get(label):
+        plain = amount is not None and label not in model.drawn
+        yield (
+            label,
+            operation(model.scope()[label], amount) if plain else f"({array.text}){sign}({by})",
+        )
+    for member in members:
+        formula = quantities[member].expr
+        if amount is None or member not in model.fixed or names_in(formula):
+            yield member, f"({show(formula)}) {sign} ({by})"
+        else:
+            yield member, float(f"{operation(model.fixed[member], amount):.12g}")
 
 
 @contextlib.contextmanager
@@ -140,16 +151,30 @@ def _blaming(name: str) -> Iterator[None]:
 
 
 def _carried_on(request: Request, found: Session) -> Iterator[Pin]:
-    """The target's own scenarios, with the request's options."""
-    plain = not (request.values or request.settings or request.extinct is not None)
-    for pin in scenarios.named(found):
-        if plain and not request.again:
+    """The target's own scenarios, with those of the options that are not what sets each apart."""
+    pins = scenarios.named(found)
+    changing = request.values or request.settings or request.extinct is not None or request.again
+    for pin in pins:
+        if not changing:
             yield pin
             continue
+        keys = scenarios.differing(pin, scenarios.baseline_of(pins), found.model)
+        own = {*keys, *map(scenarios.family_of, keys)} - set(scenarios.SIZES)
+        shared = dataclasses.replace(
+            request,
+            values={key: each for key, each in request.values.items() if key not in own},
+            settings={key: each for key, each in request.settings.items() if key not in own},
+            extinct=None if "extinct" in own else request.extinct,
+        )
         with _blaming(pin.label):
-            new = _applied(request, scenarios.restored(found, pin), Asked("", {})).as_pin
-        same = new.run == pin.run and new.values == pin.values and not request.again
-        yield pin if same else dataclasses.replace(new, label=pin.label, baseline=pin.baseline)
+            new = _applied(shared, scenarios.restored(found, pin), Asked("", {})).as_pin
+        yield _replacing(pin, dataclasses.replace(new, label=pin.label), request.again)
+
+
+def _replacing(old: Pin, new: Pin, again: bool = False) -> Pin:
+    """The old one, if its result still holds."""
+    same = (old.run, old.values) == (new.run, new.values) and not again
+    return old if same else dataclasses.replace(new, baseline=old.baseline)
 
 
 def _keeps(new: Iterable[Pin], old: Iterable[Pin]) -> bool:
@@ -193,8 +218,8 @@ def comparing(request: Request, asked: ComparisonRequest, warn: Callable[[str], 
             f"{model.origin}: has no presets or scenarios to compare. Give one, such as "
             f'--scenario "larger: {next(iter({**model.parameters, **model.variables}))}*=2".'
         )
-    pins = list(_carried_on(request, start))
-    if not any(pin.run == session.run or pin.values == session.as_pin.values for pin in pins):
+    old, pins = scenarios.named(start), list(_carried_on(request, start))
+    if wanted and not any(scenarios.is_rerun(session.as_pin, pin, model) for pin in pins):
         name = scenarios.default_name(scenarios.with_pins(session, pins))
         pins.append(dataclasses.replace(session.as_pin, label=name))
     given: list[str] = []
@@ -205,29 +230,24 @@ def comparing(request: Request, asked: ComparisonRequest, warn: Callable[[str], 
         given.append(name)
         for text in no_effect(made.plan, (key.rstrip("+-*/") for key in each.changes)):
             warn(f"'{name}': {text}")
-        pins = _placed(pins, dataclasses.replace(made.as_pin, label=name), bool(start.pins))
+        pins = _placed(
+            pins, dataclasses.replace(made.as_pin, label=name), [pin.label for pin in old]
+        )
     session = scenarios.with_pins(session, pins)
     if asked.baseline is not None:
         session = scenarios.with_baseline(session, asked.baseline)
     if opening.save and not request.force:
         _check_replaceable(opening.save, session)
     # Scenarios that are tried on a session do not pile up in it.
-    old = scenarios.named(start)
     in_place = len(pins) == len(old) and _keeps(pins, old) and not found.session.sweep
     source = opening.source if in_place or opening.save else None
     return dataclasses.replace(opening, session=session, source=source)
 
 
-def _placed(pins: list[Pin], new: Pin, replaces: bool) -> list[Pin]:
+def _placed(pins: list[Pin], new: Pin, saved: Iterable[str]) -> list[Pin]:
+    """It takes the place of a `saved` one of its name."""
     old = next((pin for pin in pins if pin.label.casefold() == new.label.casefold()), None)
-    if old is None:
-        return [*pins, new]
-    if not replaces:  # a preset may well be called "original"
-        return [*(_renamed(pin) if pin is old else pin for pin in pins), new]
-    same = old.run == new.run and old.values == new.values
-    new = old if same else dataclasses.replace(new, baseline=old.baseline)
-    return [new if pin is old else pin for pin in pins]
-
-
-def _renamed(pin: Pin) -> Pin:
-    return dataclasses.replace(pin, label="own values")
+    if old and old.label in saved:
+        return [_replacing(old, new) if pin is old else pin for pin in pins]
+    # A preset may well be called "original".
+    return [*(dataclasses.replace(p, label="own values") if p is old else p for p in pins), new]

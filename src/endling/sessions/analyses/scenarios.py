@@ -5,6 +5,7 @@ import dataclasses
 import functools
 import itertools
 import json
+import re
 from collections.abc import Iterable, Mapping, Sequence
 
 from endling.engine.common.text import printable
@@ -17,8 +18,9 @@ from endling.errors import InputError, suggest
 from endling.sessions.session import Pin, Session
 
 LONGEST_NAME = 40
+SIZES = ("paths", "precision", "points", "window")  # the settings that leave each path as it is
 
-_NO_EFFECT = ("seed", "paths", "precision", "points", "window")
+_NO_EFFECT = ("seed", *SIZES)
 _UNWRITTEN = {"rare": "False", "doubt": "True", "dt": "auto", "precision": "off"}
 _WORDS = {"True": "on", "False": "off", "": "never"}
 _EQUATIONS = ("define", "events", "flows", "noise", "step", "years", "losses", "population")
@@ -31,6 +33,11 @@ def _equations(table: str) -> dict[str, object]:
     return found | {
         "define": {k: v.get("value", v) if isinstance(v, dict) else v for k, v in entries}
     }
+
+
+def family_of(label: str) -> str:
+    """What it would be a member of, as `K_3` is of `K`."""
+    return re.sub(r"(_\d+)+$", "", label)
 
 
 def _value(pin: Pin, key: str) -> str:
@@ -90,7 +97,7 @@ def changes(pin: Pin, base: Pin, model: Model) -> list[str]:
 
 def is_rerun(pin: Pin, other: Pin, model: Model) -> bool:
     """Whether the two differ at most in how many paths they have, or in their grids."""
-    sizes = {"run." * (key in model.formulas) + key for key in _NO_EFFECT if key != "seed"}
+    sizes = {"run." * (key in model.formulas) + key for key in SIZES}
     keys = differing(pin, other, model)
     resized = keys and sizes.issuperset(keys) and pin.model_name == other.model_name
     return bool(resized) or not changes(pin, other, model)
@@ -126,7 +133,7 @@ def _preset(session: Session, pin: Pin, base: Pin) -> str | None:
         return None
     for preset, entries in model.table.get("presets", {}).items():
         written = {split_key(key)[0] for key in (*entries, *entries.get("run", ()))}
-        if all(key in written or key.rstrip("0123456789_") in written for key in keys):
+        if all(key in written or family_of(key) in written for key in keys):
             with contextlib.suppress(InputError):
                 made = restored(session, base).changed(preset=preset)
                 if not changes(made.as_pin, pin, model):

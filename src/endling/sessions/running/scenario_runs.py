@@ -28,7 +28,7 @@ from endling.sessions.running.runs import Run
 from endling.sessions.session import Outcome, Session
 
 _REFRESH_SECONDS = 2.0
-_FEWEST_PATHS_A_SET = 20
+_FEWEST_PATHS_A_SET, _MOST_PATHS = 20, 2**22
 
 _taken: weakref.WeakKeyDictionary[Result, Outcome] = weakref.WeakKeyDictionary()
 
@@ -66,7 +66,7 @@ def _is_skewed(values: Floats) -> bool:
 
 
 def _by_set(model: Model, died: NDArray[np.bool_]) -> Floats | None:
-    doubt = model.doubt
+    doubt, died = model.doubt, died[:_MOST_PATHS]
     if not (doubt and doubt.sets >= FEWEST_SETS and len(died) >= _FEWEST_PATHS_A_SET * doubt.sets):
         return None
     rows = row_of(np, np.arange(len(died), dtype=float), doubt.sets * doubt.states)

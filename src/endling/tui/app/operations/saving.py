@@ -15,6 +15,7 @@ from endling.sessions.workers.messages import Saved
 from endling.sessions.workers.questions import Answer, ExportOrder
 from endling.tui.app.panes.main_screen import MainScreen
 from endling.tui.app.views.fit import FitView
+from endling.tui.app.views.scenarios import ScenariosView
 from endling.tui.app.views.sweep import SweepView
 from endling.tui.app.widgets.dialogs import Confirmation
 from endling.tui.app.widgets.forms import Form, FormLine
@@ -83,11 +84,12 @@ def _output(text: str) -> Path:
 
 
 def export_form(screen: MainScreen, typed: Mapping[str, str] = {}, problem: str = "") -> Form:
-    """For the sweep or the fit while its tab is shown, and otherwise for the run."""
+    """For the sweep, the fit or the scenarios while its tab is shown, and otherwise for the run."""
     client, view = screen.client, screen.plot.view
     session = client.session
     what = "sweep" if isinstance(view, SweepView) and session.sweep else "run"
     what = "fit" if isinstance(view, FitView) and session.fit else what
+    what = "scenarios" if isinstance(view, ScenariosView) and session.pins else what
 
     def export(files: dict[str, Path], values: dict[str, str]) -> None:
         def done(answer: Answer) -> None:
@@ -135,7 +137,7 @@ def export_form(screen: MainScreen, typed: Mapping[str, str] = {}, problem: str 
         ("times", "A CSV table with a row for each path.", _free_name(f"{stem}-times", ".csv")),
     ]
     lines = lines[: 3 if what == "run" else 2]
-    if session.plan.losses and what != "fit":
+    if session.plan.losses and what in ("run", "sweep"):
         each = _free_name(f"{stem}-loss-times", ".csv") if what == "run" else ""
         lines += [
             ("losses", "Each loss's risk and median time.", _free_name(f"{stem}-losses", ".csv")),
