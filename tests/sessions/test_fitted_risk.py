@@ -81,6 +81,7 @@ def test_a_threshold_that_is_set_only_after_the_fit_gets_its_range():
     assert risk_now(session).probability == risk_now(fitted()).probability
 
 
+@pytest.mark.long
 def test_the_range_covers_the_true_risk_at_any_threshold_and_horizon(monkeypatch):
     monkeypatch.setattr(growth, "REPLICATES", 400)
     model, rng, hits = load_target("census").session.model, np.random.default_rng(3), []

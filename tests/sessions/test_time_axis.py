@@ -90,6 +90,12 @@ def test_the_ticks_of_dates_stand_where_their_dates_do(days):
         assert axis.time_at(place) == pytest.approx(true, abs=days * 2e-4)
 
 
+def test_the_cells_of_a_column_of_dates_have_one_form():
+    days, hours = (time_axis(fitted(DAYS, unit=unit)) for unit in ("days", "hours"))
+    assert [days.cell(time) for time in (0, 1.5)] == ["2020-02-28", "2020-02-29"]
+    assert [hours.cell(time) for time in (0, 1.5)] == ["2020-02-28 00:00:00", "2020-02-28 01:30:00"]
+
+
 def test_times_beyond_any_calendar_are_still_written():
     axis = time_axis(fitted(DAYS, unit="days"))
     assert (axis.text(365.2425e9), axis.text(math.inf)) == ("1e9", "inf")

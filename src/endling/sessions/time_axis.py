@@ -175,7 +175,9 @@ class DateAxis(TimeAxis):
         return str(date).replace("T", " ")
 
     def cell(self, time: float) -> float | str:
-        return self._date(time, "s").removesuffix(" 00:00:00") if math.isfinite(time) else time
+        """All of one form, or a reader such as pandas would refuse the column."""
+        clock = UNITS[self.unit] < 1 or " " in self.first
+        return self._date(time, "s" if clock else "D") if math.isfinite(time) else time
 
     def bare(self, time: float) -> str:
         return self._date(time, {"seconds": "s", "minutes": "m", "hours": "m"}.get(self.unit, "D"))

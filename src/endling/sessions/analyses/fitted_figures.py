@@ -13,6 +13,8 @@ from endling.sessions.fitted_risk import FittedRisk, fitted_risk
 from endling.sessions.session import Session
 from endling.sessions.time_axis import time_axis
 
+LEFT_OUT = "These figures leave out the doubt about the fitted values."
+
 
 def fitted_figures(
     session: Session | None, summary: Summary, plan: Plan | None = None, curves: bool = True

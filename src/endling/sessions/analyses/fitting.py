@@ -264,12 +264,17 @@ def save_fit(opening: Opening, request: Request, fit: Fit) -> Session | None:
     return session
 
 
+def fit_calendar(fit: Fit) -> Table:
+    """The JSON's `calendar`, if the table's own time is known."""
+    data = fit.observations
+    times = {"first": float(data.times[0]), "last": float(data.times[-1])}
+    times |= {"horizon": times["last"] + fit.risk.horizon} if fit.risk else {}
+    return {"calendar": axis_of(fit).figures(**times)} if data.calendar else {}
+
+
 def fit_report(fit: Fit) -> Table:
     """What `endling fit --json` prints."""
     data, status = fit.observations, "finished" if fit.done else "paused"
     report = fit.json() | {"data": data.source, "time": data.time_label, "status": status}
-    if data.calendar:
-        times = {"first": float(data.times[0]), "last": float(data.times[-1])}
-        times |= {"horizon": times["last"] + fit.risk.horizon} if fit.risk else {}
-        report["calendar"] = axis_of(fit).figures(**times)
+    report |= fit_calendar(fit)
     return report if fit.done else report | {"stage": fit.stage, "progress": fit.progress}

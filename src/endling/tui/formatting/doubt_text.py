@@ -7,7 +7,7 @@ from endling.engine.ensemble.risk_range import ENOUGH_PATHS, FEWEST_SETS, RiskRa
 from endling.engine.ensemble.summary import Summary
 from endling.engine.fitting.results import RiskDoubt
 from endling.engine.planning.plan import Plan
-from endling.sessions.analyses.fitted_figures import risks_at
+from endling.sessions.analyses.fitted_figures import LEFT_OUT, risks_at
 from endling.sessions.fitted_risk import PREFIX, set_anew
 from endling.sessions.session import Session
 from endling.sessions.time_axis import TimeAxis, time_axis
@@ -104,7 +104,7 @@ def beside_theory(session: Session, times: Sequence[float], in_app: bool) -> lis
             lines.append(f"From the fit, with its doubt: {risk_label(time, axis)}: {risk}.")
     for each in [each for _, each in found if not each.p_extinct][:1]:
         how = cure(each, in_app) or "A run gives the range." * bool(session.model.doubt)
-        lines += ["These figures leave out the doubt about the fitted values.", *[how] * bool(how)]
+        lines += [LEFT_OUT, *[how] * bool(how)]
     return lines
 
 

@@ -143,6 +143,8 @@ async def test_the_fit_tab_and_the_log_follow_a_threshold_and_mark_a_changed_val
         await user.show()
         assert "! Out of date: mu changed since the fit. Risk of falling" in user.screen
         assert "No range: mu changed since the fit. D fits again" in user.screen
+        await user.press("D")
+        assert (user.session.fitting.loss, user.session.fitting.given) == ("growth", ("doubt",))
 
 
 async def test_the_log_explains_a_horizon_that_looks_like_a_year(opened):
