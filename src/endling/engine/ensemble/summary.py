@@ -123,6 +123,7 @@ class Summary:
     risk_range: RiskRange | None = None  # over the sets of [doubt]
     times: Histogram | None = None  # as `log10_times`, in linear bins, if floats can hold them
     by_threshold: ThresholdRisk | None = None  # or else see `thresholds.why_no_curve`
+    followed: int = 0  # the leading paths behind the curves: `counted`, unless none is yet
 
     @property
     def unfinished(self) -> int:
@@ -141,8 +142,8 @@ class Summary:
     def risks(self) -> Floats:
         """As `survival`, for having died by each time. Splitting's keep their digits."""
         risks = 10**self.rare.log10_risks if self.rare else 1 - self.survival[:, [0, 2, 1]]
-        if self.counted:  # or rounding could put the last above `p_extinct`
-            risks[:, 0] = np.rint(risks[:, 0] * self.counted) / self.counted
+        if self.followed:  # or rounding could put the last above `p_extinct`
+            risks[:, 0] = np.rint(risks[:, 0] * self.followed) / self.followed
         return risks
 
     @property
@@ -207,6 +208,7 @@ def summarise(tally: Tally) -> Summary:
         risk_range=spread,
         times=times,
         by_threshold=by_threshold,
+        followed=int(count[0]),
     )
 
 
