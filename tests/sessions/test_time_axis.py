@@ -45,6 +45,7 @@ def test_with_no_fit_time_is_the_model_s_own():
         ({"time": range(1990, 1998)}, {}, "2007", "10 years after 1997"),
         ({"year": range(1, 9)}, {}, "year 18", "10 years after year 8"),
         ({"day": range(2000, 2008)}, {}, "day 2,017", "10 days after day 2,007"),
+        ({"t": np.arange(8) + 2459000.5}, {}, "t = 2,459,017.5", None),
         ({"t": range(8)}, {}, "t = 17", "10 after t = 7"),
         (DAYS, {"unit": "days"}, "2020-03-09", "10 days after 2020-02-28"),
         (DAYS, {"unit": "hours"}, "2020-02-28 10:00", "10 hours after 2020-02-28 00:00"),

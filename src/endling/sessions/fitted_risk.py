@@ -29,7 +29,6 @@ PREFIX = "fitted_"  # before a name: its column of [doubt]
 class FittedRisk(RiskDoubt):
     """With its curves, as [point, (middle, low, high)], which are found only if they are read."""
 
-    census: Risk | None = None  # the whole statement, if it comes from the formula for a census
     over_time: Callable[[], Floats | None] = lambda: None
     over_thresholds: Callable[[], Floats | None] = lambda: None
 
@@ -180,6 +179,4 @@ def _of_census(plan: Plan, fit: Fit, summary: Summary | None, cure: Cure) -> Fit
         levels = np.interp(sign * curve.levels, values, sizes)
         return census_risk.by_threshold(growth, risk, tuple(levels))
 
-    return FittedRisk(
-        risk.probability, census=risk, over_time=over_time, over_thresholds=over_thresholds
-    )
+    return FittedRisk(risk.probability, over_time=over_time, over_thresholds=over_thresholds)

@@ -27,8 +27,8 @@ _STEPS = (
 )
 
 
-def _number(value: float, grouped: bool = True) -> str:
-    mantissa, _, exponent = f"{value + 0:{',' * grouped}.6g}".partition("e")
+def _number(value: float, grouped: bool = True, digits: int = 6) -> str:
+    mantissa, _, exponent = f"{value + 0:{',' * grouped}.{digits}g}".partition("e")
     if exponent and 1e6 <= abs(value) < 1e9 and value == int(value):
         return f"{value:,.0f}"
     return f"{mantissa}e{int(exponent)}" if exponent else mantissa
@@ -81,7 +81,8 @@ class TimeAxis:
 
     def bare(self, time: float) -> str:
         """For under a heading that has the `label`: "2031", "2021-03-04" or "100"."""
-        return _number(float(self.shown(time)), not self.years)
+        digits = max(6, len(f"{abs(self.zero):.0f}") + 2)  # such as a Julian day needs
+        return _number(float(self.shown(time)), not self.years, digits)
 
     def text(self, time: float) -> str:
         """For a sentence: "2031", "2021-03-04", "day 45" or "t = 100"."""

@@ -8,7 +8,7 @@ from endling.tui.formatting.wording import duration
 
 def moment(log10_time: float, axis: TimeAxis) -> str:
     """From its log10: "t = 12.3", "2031.4" or "2021-03-04"."""
-    if not axis.own:
+    if not (axis.own or axis.unit):
         return f"t = {duration(log10_time)}"
     if log10_time > 6:
         return f"{duration(log10_time)} {axis.unit or 'later'}"

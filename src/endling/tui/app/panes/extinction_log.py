@@ -34,6 +34,7 @@ _NAME_WIDTH = 16
 _LOSS_WIDTH = 43  # of an entry, less the name of what was lost
 _FIGURES_WIDTH, _LOSS_FIGURES_WIDTH = 70, 53
 _MOST_OUTPUTS = 60
+_MEAN_WIDTH = 32  # of a mean with its interval
 
 
 def _narrow_mark(line: Line, width: int) -> list[Line]:
@@ -115,8 +116,11 @@ def _rare_lines(state: SessionState, summary: Summary, frame: Frame) -> Picture:
 def _final_lines(model: Model, summary: Summary, axis: TimeAxis, width: int) -> Picture:
     """Each output at the horizon, for a model in which nothing dies out."""
     rows: list[Line] = []
-    for k, why in final_rows(model, summary, model.outputs)[:_MOST_OUTPUTS]:
-        mean, sd, label = summary.mean[k, -1], summary.sd[k, -1], summary.outputs[k]
+    shown = final_rows(model, summary, model.outputs)[:_MOST_OUTPUTS]
+    room = width - _MEAN_WIDTH - len(axis.at_time(summary.grid[-1]))
+    short = shortened(tuple(summary.outputs[k] for k, _ in shown), max(room, 10))
+    for k, why in shown:
+        mean, sd, label = summary.mean[k, -1], summary.sd[k, -1], short[summary.outputs[k]]
         when = f" {axis.at_time(summary.grid[-1])}" * (not why or width > 68)
         row = [(f"{label}{when}" + f", {why}" * bool(why), "dim")]
         if summary.paths == 1 or summary.counted < 2:
