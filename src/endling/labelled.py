@@ -12,6 +12,7 @@ from endling.engine.common.numbers import Floats
 from endling.engine.ensemble.summary import BAND
 from endling.engine.fitting.results import Fit
 from endling.errors import InputError
+from endling.sessions.analyses.fitting import fit_calendar
 from endling.sessions.export import loss_tables, tidy
 from endling.sessions.fitted_risk import fitted_risk
 from endling.sessions.running.results import Result
@@ -268,7 +269,7 @@ class SweepResults:
 
 
 class FitResult(Fit):
-    """What `endling.fit` returns, as `fitted` in its example. `json()` gives it as a dictionary.
+    """What `endling.fit` returns, as `fitted` in its example.
 
     >>> loss = fitted.json()["loss"]
     """
@@ -280,6 +281,13 @@ class FitResult(Fit):
         >>> last = fitted.calendar.cell(fitted.observations.times[-1])
         """
         return axis_of(self)
+
+    def json(self) -> dict[str, Any]:
+        """A dictionary of its estimates, with the `calendar` that `endling fit --json` prints.
+
+        >>> last = fitted.json()["calendar"]["last"]
+        """
+        return super().json() | fit_calendar(self)
 
     def to_pandas(self) -> Any:
         """A DataFrame with a row for each estimate, observation, and point of a curve or band.
