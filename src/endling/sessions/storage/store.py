@@ -259,7 +259,7 @@ class Store:
         if not (self._unnamed and self._home):
             return
         named, unnamed = self._home.session, self._unnamed.session
-        if named.continues(unnamed) and named.has_fit_of(unnamed):
+        if named.continues(unnamed) and named.keeps_work_of(unnamed):
             with contextlib.suppress(OSError):
                 self._unnamed.path.unlink()
                 checkpoint_path(self._unnamed.path).unlink()

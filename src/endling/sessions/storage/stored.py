@@ -7,6 +7,7 @@ from pathlib import Path
 
 from endling.engine.common.text import Table, decode, parse_toml, read_bytes
 from endling.engine.methods.table import METHODS
+from endling.engine.model.lines import with_lines
 from endling.engine.planning.plan import Plan
 from endling.errors import InputError
 from endling.sessions.session import Session
@@ -45,7 +46,8 @@ def read_stored(path: Path) -> StoredSession:
     table = parse_toml(decode(data, str(path)), str(path))
     if not is_session(table):
         raise InputError(f"{path}: is not a session. Make one with: endling run TARGET --save NAME")
-    session, beside = read_session(table, str(path)), checkpoint_path(path)
+    with with_lines(path):
+        session, beside = read_session(table, str(path)), checkpoint_path(path)
     try:
         checkpoint = read_checkpoint(beside)
         problem = None if checkpoint else f"{beside}: the checkpoint is damaged"

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from endling.engine.common.text import MAX_TOML_BYTES, Table, decode, parse_toml, read_bytes
 from endling.engine.model.catalogue import DEFAULT_MODEL, builtin, builtin_names
+from endling.engine.model.lines import with_lines
 from endling.engine.model.reading import read_model
 from endling.errors import InputError, suggest
 from endling.sessions.data.model_files import with_files
@@ -76,9 +77,10 @@ def load_target(target: str | None) -> Opening:
     if path is None:
         return Opening(Session.of(builtin(target or DEFAULT_MODEL)))
     table = read_table(path)
-    if is_session(table):
-        return Opening(read_session(table, str(path)), source=str(path.absolute()))
-    return Opening(Session.of(read_model(table, str(path))), model_file=str(path.absolute()))
+    with with_lines(path):
+        if is_session(table):
+            return Opening(read_session(table, str(path)), source=str(path.absolute()))
+        return Opening(Session.of(read_model(table, str(path))), model_file=str(path.absolute()))
 
 
 def session_path(name: str | Path) -> Path:

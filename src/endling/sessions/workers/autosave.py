@@ -68,7 +68,7 @@ class Autosaver:
         present, seconds = self.computation.session, self.computation.total_seconds
         other = session.model.name != present.model.name or present.sweep or present.fitting
         costly = seconds > (COSTLY_SECONDS if other else _IRREPLACEABLE_SECONDS)
-        keep = not session.has_fit_of(present) or (costly and not session.continues(present))
+        keep = not session.keeps_work_of(present) or (costly and not session.continues(present))
         named = self.store.is_home(present)
         edited = session.model.origin == present.model.origin and _form(session) != _form(present)
         self._invested |= (
