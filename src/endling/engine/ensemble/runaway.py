@@ -16,11 +16,13 @@ from endling.engine.model.definition import Event, Model
 from endling.engine.model.expression import total
 from endling.engine.planning.plan import Plan
 
+GROWING = "The population is growing without bound"
+
 _MOST_EVENTS = 1e11  # in the first paths, which is some minutes of a core
 _FIRST_PATHS = 10_000
 _GROWTH = 1e3  # from the start to the horizon
 _LOOKS = 8  # at the mean motion, each of which goes only so many steps
-_DEATHS = re.compile(r"death|\bdie[sd]?\b|dying|mortal|kill|cull|harvest|emigra|decay|remov|loss")
+_DEATHS = re.compile(r"death|\bdie[sd]?\b|dying|mortal|\b(kill|cull|harvest|emigra|decay|remov)")
 
 
 class RunawayDetector:
@@ -51,11 +53,11 @@ class RunawayDetector:
         if not _never_stops(model, state, largest, growth):
             self._cleared = size
             return
+        hint = sign_hint(model, state) or "No rate rises with crowding enough to stop it."
         self.warning = (
-            f"The population is growing without bound: {largest} is {size:.3g} at "
-            f"t = {state['t']:.3g}, and doubles every {math.log(2) / growth:.2g}. "
-            f"{sign_hint(model, largest, state) or 'Nothing in the model limits it.'} If the "
-            "growth is meant, use the method tau, a shorter time, or a ceiling in [run]."
+            f"{GROWING}. {hint} By t = {state['t']:.3g}, {largest} doubles every "
+            f"{math.log(2) / growth:.2g}. If that is meant, use the method tau, a shorter time, or "
+            "a ceiling in [run]."
         )
 
 
@@ -72,8 +74,9 @@ def _growth(model: Model, state: Mapping[str, float], variable: str) -> float:
 
 def _never_stops(model: Model, state: Mapping[str, float], variable: str, growth: float) -> bool:
     """Whether the mean motion goes on from here to a vast size, and no rule ends it on the way."""
-    if any(_change(model, each, variable, state) < 0 or each.set for each in model.triggered):
-        return False  # the mean motion leaves out a `when`
+    for event in model.triggered:  # which the mean motion leaves out
+        if event.moved != (variable,) or _change(model, event, variable, state) < 0:
+            return False
     span, now = state["t"] + 100 / growth, dict(state)
     for _ in range(_LOOKS):
         for moment in timescale.follow(model, span, now):
@@ -91,24 +94,24 @@ def _change(model: Model, event: Event, variable: str, state: Mapping[str, float
     return float(model.scope(state)(at_means(event.jump(variable))))
 
 
-def sign_hint(model: Model, variable: str, state: Mapping[str, float]) -> str | None:
+def sign_hint(model: Model, state: Mapping[str, float]) -> str | None:
     """Which event may have the wrong sign, if one looks as though it has."""
+    scope = model.scope(state)
+    variable = max(model.variables, key=lambda each: float(scope[each]))
+    read = model.reads(*model.rates)  # a tally of the dead is meant to rise, and no rate reads it
     changes = {
-        event.name: {each: _change(model, event, each, state) for each in event.moved}
+        event.name: {v: _change(model, event, v, state) for v in event.moved if v in read}
         for event in model.rated
     }
     gains = {k: own for k, own in changes.items() if own and min(own.values()) > 0}
     for label, own in gains.items():
         if _DEATHS.search(label.lower().replace("_", " ")):
             added = variable if variable in own else next(iter(own))
-            return (
-                f"The event {label} adds to {added}. To take one away, write "
-                f"change = {{ {added} = -1 }}."
-            )
+            return f"The event {label} adds to {added}: write change = {{ {added} = -1 }}."
     adding = [label for label, own in gains.items() if variable in own]
     if len(adding) < 2 or any(own.get(variable, 0) < 0 for own in changes.values()):
         return None
     return (
-        f"No event lowers {variable}: {listed(adding)} all add to it. If one is a death, write "
+        f"No event lowers {variable}: each of {listed(adding)} adds to it. If one is a death, write "
         f"change = {{ {variable} = -1 }}."
     )

@@ -74,7 +74,7 @@ class StallDetector:
         if busy and (reason := _too_many_events(plan, state)):
             leaps = "S" if model.flows or model.noise else "Use the method tau, or s"
             if reason == "blows up":
-                hint = sign_hint(model, max(model.variables, key=state.__getitem__), state)
+                hint = sign_hint(model, state)
                 raise RunError(
                     f"{place} it is growing without bound, so fast that it would pass any size in "
                     f"a finite time, and {plan.method} would never finish counting its events. "

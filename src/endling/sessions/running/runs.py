@@ -7,6 +7,8 @@ from typing import Literal
 
 from endling.engine.common.estimates import Estimate, strict
 from endling.engine.common.text import Table
+from endling.engine.dynamics.motion import without_draws
+from endling.engine.ensemble.runaway import GROWING, sign_hint
 from endling.engine.ensemble.step_control import CheckedEnsemble
 from endling.engine.ensemble.summary import Summary
 from endling.engine.kernel import remarks
@@ -216,6 +218,10 @@ class Run:
         plan = self.plan
         if len(marks := checked.ensemble.tally.remarks_so_far()):
             yield from remarks.explain(plan.model, marks, plan.integrated)
+        if summary.exploded > summary.paths / 2 and (
+            hint := sign_hint(without_draws(plan.model), {})
+        ):
+            yield f"{GROWING}. {hint}"
         if plan.abilities.mean_field and checked.finished:
             states = summary.mean[:, None] if plan.deterministic else summary.samples
             yield from cautions.negative_rates(plan.model, states, summary.grid)

@@ -164,7 +164,7 @@ class Worker:
         compiled, before = computation.hardware.compile_seconds, computation.session
         try:
             computation.advance(seconds, self._watched)
-            if (runaway := computation.runaway()) and self.headless:  # the app has it in the log
+            if runaway := computation.runaway():
                 self._warn_once([runaway])
             if reason := computation.hopeless():
                 # Whoever watches, or has set a limit, may want the part that can be had.
