@@ -71,3 +71,17 @@ def test_any_numbers_at_any_size_give_a_picture_that_fits(points, kind, frame):
     if frame.width >= 40 and frame.height >= 5:
         assert len(picture) == frame.height or "Too small" in plain(picture)
         assert max(map(length, picture)) <= frame.width
+
+
+def test_what_leaves_a_scale_is_cut_at_its_edge_and_marked():
+    x = np.arange(41.0)
+    curve = Curve(x, np.where(x < 20, 1, 1000), "line0", "fine")
+    up = PlotAxis(include=(0, 10), cuts=True)
+    legend, top, *_ = plain(chart([curve], PlotAxis(), up, Frame(50, 14, True))).splitlines()
+    assert legend == "^ off scale"
+    assert top.split()[0] == "10+" and top.count("^") == 3 and top.count(".") <= 2
+
+
+def test_an_axis_may_bring_its_own_ticks():
+    axis = PlotAxis(ticks=lambda low, high, most: ([2020.5], ["July"]), tight=True)
+    assert make_scale(axis, [[2020, 2021]], 5).ticks == ((0.5, "July"),)
