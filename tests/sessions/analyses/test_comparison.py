@@ -220,3 +220,9 @@ def test_a_forecast_gives_the_range_of_a_difference_over_its_doubt():
     assert low - 0.05 < found.difference_range.low < low < high <= found.difference_range.high
     assert compared.json()["horizon"] == 2054
     assert api.compare("both.toml").json() == compared.json()
+
+
+def test_a_file_called_compare_still_opens_in_the_app():
+    Path("compare.toml").write_text(DEATH)
+    assert "needs a terminal" in endling("compare --paths 10", status=2).err
+    assert "harsh" in endling("compare compare --paths 10").out

@@ -49,7 +49,8 @@ def _written(text: str) -> str:
 
 
 def _mean(values: Floats, exact: bool) -> Estimate | None:
-    return Estimate.around(values[0], 0) if exact and len(values) else estimates.mean(values)
+    found = Estimate.around(values[0], 0) if exact and len(values) else estimates.mean(values)
+    return dataclasses.replace(found, low=0.0) if found and found.low < 0 <= values.min() else found
 
 
 def _median(values: Floats) -> Estimate | None:

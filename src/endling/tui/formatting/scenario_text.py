@@ -123,6 +123,12 @@ def _tight(cell: str) -> str:
     return cell.replace(" to ", ", ") if "(" in cell else cell
 
 
+def _apart(first: Column, *others: Column) -> list[list[Column]]:
+    """A difference that does not stand beside its figure says what it is of."""
+    named = ([f"{first[0]}: {title}", *cells] for title, *cells in others)
+    return [[column] for column in (first, *named)]
+
+
 def _band(names: Sequence[str], columns: Sequence[Column], width: int) -> list[TableRow]:
     """A last column that is too wide goes on below."""
     room = max(width - _width([list(names), *columns[:-1]]), _SHORTEST_NAME)
@@ -151,7 +157,7 @@ def bands(comparison: Comparison, width: int) -> list[list[TableRow]]:
         return _width([names, *columns]) - GAP <= width
 
     for group in groups:
-        for part in [group] if fits(heads, group) else [[column] for column in group]:
+        for part in [group] if fits(heads, group) else _apart(*group):
             if fits(packed[-1][0], packed[-1][1] + part):
                 packed[-1][1].extend(part)
             else:
