@@ -22,6 +22,7 @@ from endling.engine.model.catalogue import DEFAULT_MODEL
 from endling.engine.theory.answers import Theory
 from endling.errors import InputError, RunError, suggest
 from endling.labelled import FitResult, RunResult, SweepResults
+from endling.sessions.analyses.fitted_figures import LEFT_OUT, risks_at
 from endling.sessions.analyses.scenario_requests import ComparisonRequest
 from endling.sessions.arguments import members
 from endling.sessions.data.frames import frame_sheet
@@ -212,6 +213,8 @@ def theory(
     dated = (text for time in times for text in year_cautions(opening.session.fit, time, "at"))
     for text in (*request.cautions(opening.session), *dated):
         _warn(text)
+    if risks_at(opening.session, times or [opening.session.settings.until]):
+        _warn(LEFT_OUT)
     return analyse_fully(
         opening.session, times, chosen, request.placement, _warn, own_process=False
     )

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from commanding import endling, report
 from scipy.stats import norm
+from viewers import viewing
 
 import endling as api
 from endling.engine.common.estimates import Estimate, difference
@@ -16,6 +17,7 @@ from endling.sessions.analyses.scenario_requests import ComparisonRequest, compa
 from endling.sessions.analyses.scenarios import restored
 from endling.sessions.request import Request
 from endling.sessions.storage.targets import load_target
+from endling.sessions.workers.messages import Start
 
 DEATH = """
 name = "death"
@@ -226,3 +228,15 @@ def test_a_file_called_compare_still_opens_in_the_app():
     Path("compare.toml").write_text(DEATH)
     assert "needs a terminal" in endling("compare --paths 10", status=2).err
     assert "harsh" in endling("compare compare --paths 10").out
+
+
+def test_a_change_of_model_leaves_the_scenarios_in_a_session_of_their_own(home):
+    with viewing(Start.of(Request("death.toml"))) as app:
+        shown = app.reaches("finished")
+        app.change(app.session.pinned(shown.summary, "mine", shown.outcome))
+        Path("other.toml").write_text(DEATH.replace('"death"', '"other"'))
+        app.change(load_target("other.toml").session)
+        app.reaches("finished")
+    kept = [load_target(str(each)).session for each in home.glob("sessions/*.toml")]
+    found = {each.model.name: [pin.label for pin in each.pins] for each in kept}
+    assert found == {"death": ["mine"], "other": []}

@@ -21,6 +21,7 @@ LONGEST_NAME = 40
 SIZES = ("paths", "precision", "points", "window")  # the settings that leave each path as it is
 
 _NO_EFFECT = ("seed", *SIZES)
+_LONG_NUMBER = re.compile(r"\d+\.\d{12,}(e[-+]?\d+)?")  # as a fit gives, and nobody types
 _UNWRITTEN = {"rare": "False", "doubt": "True", "dt": "auto", "precision": "off"}
 _WORDS = {"True": "on", "False": "off", "": "never"}
 _EQUATIONS = ("define", "events", "flows", "noise", "step", "years", "losses", "population")
@@ -76,6 +77,7 @@ def spelled(pin: Pin, keys: Iterable[str], model: Model) -> list[str]:
     texts = []
     for label, alike in members.items():
         value, *others = {_value(pin, key) for key in alike}
+        value = _LONG_NUMBER.sub(lambda found: f"{float(found[0]):.6g}", value)
         whole = len(alike) > 1 and len(alike) == len(families[alike[0]].members)
         if label == "extinct":
             texts.append("never extinct" if value == "never" else f"extinct when {value}")

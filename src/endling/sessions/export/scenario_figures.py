@@ -23,7 +23,7 @@ from endling.sessions.export.ticks import log10_ticks, time_ticks
 
 _MARKERS = "os^DvP<X>*h"  # their number shares no factor with those of the styles and colours
 _MOST_RANGES = 3  # that are drawn against time, beyond which they hide each other
-_LONGEST_CHANGES = 120
+_MOST_CHANGES = 8
 
 
 def _look(position: int) -> dict[str, Any]:
@@ -54,6 +54,8 @@ def _draw_curves(comparison: Comparison, axes: Axes) -> str:
         if ranged and each.pin.outcome and (ends := each.pin.outcome.doubts) is not None:
             axes.plot(times, ends[:, 1:], ls=style, color=look["color"], linewidth=0.5)
             drawn_ranges = True
+    if drawn_ranges:
+        axes.plot([], [], color="0.3", linewidth=0.5, label="parameter doubt, 95%")
     log10_ticks(axes.xaxis) if log_time else time_ticks(axes, axis)
     log10_ticks(axes.yaxis) if comparison.split else share_limits(axes)
     label_axes(axes, axis.elapsed_label if log_time else axis.label, RISK)
@@ -188,11 +190,12 @@ def _setting(comparison: Comparison) -> list[str]:
     shared = [fact[0] for fact in facts if len(set(fact)) == 1]
     sentences = []
     for k, each in enumerate(rows):
-        changes = textwrap.shorten(", ".join(each.changes), _LONGEST_CHANGES, placeholder=" …")
+        changes = ", ".join(map(captions.whole, each.changes[:_MOST_CHANGES]))
+        changes += " and more" * (len(each.changes) > _MOST_CHANGES)
         head = f"'{each.name}'" + ", the baseline" * each.baseline
         own = [fact[k] for fact in facts if len(set(fact)) > 1]
         same = "" if each.baseline else ": the baseline's values"
-        if own or each.baseline or changes != each.name:
+        if own or each.baseline or changes != captions.whole(each.name):
             sentences += [f"{head}{f': {changes}' if changes else same}.", *own]
     bars = ["Error bars and shading are 95% Monte Carlo intervals."] * (
         not comparison.deterministic
@@ -202,10 +205,12 @@ def _setting(comparison: Comparison) -> list[str]:
 
 def scenarios_plate(comparison: Comparison) -> Plate:
     rows, has = comparison.scenarios, comparison.has
+    gaps = [each.differences.get(comparison.risk) for each in rows]
+    finite = any(gaps) and not comparison.endless  # with no horizon, all may well be certain to die
     offered: list[tuple[str, bool, Callable[..., str]]] = [
         ("risk", has("p_extinct"), _draw_curves),
         ("range", any(each.doubt and each.doubt.p_extinct for each in rows), _draw_ranges),
-        ("difference", any(comparison.risk in each.differences for each in rows), _draw_difference),
+        ("difference", any(gap and gap.change.value for gap in gaps) or finite, _draw_difference),
     ]
     panels = [Panel(name, partial(draw, comparison)) for name, wanted, draw in offered if wanted]
     measured = {
