@@ -274,12 +274,6 @@ class Session:
             and extends(self.settings, earlier.settings.paths, earlier.settings.precision)
         )
 
-    def has_fit_of(self, other: "Session") -> bool:
-        """Whether no fit would be lost by putting this session in the other's place."""
-        kept = (None if each.fitting else each.fit for each in (self, other))
-        mine, its = (fit and (fit.loss, fit.best) for fit in kept)
-        return its is None or mine == its
-
     def same_model(self, other: "Session") -> bool:
         """Whether the two have versions of one model, so that scenarios of either belong to both.
 
@@ -293,7 +287,9 @@ class Session:
 
     def keeps_work_of(self, other: "Session") -> bool:
         """Whether it can take the other's place with no fit lost, and no scenario left behind."""
-        return self.has_fit_of(other) and (not other.pins or self.same_model(other))
+        kept = (None if each.fitting else each.fit for each in (self, other))
+        mine, its = (fit and (fit.loss, fit.best) for fit in kept)
+        return (its is None or mine == its) and (not other.pins or self.same_model(other))
 
     def continues(self, earlier: "Session") -> bool:
         """Whether it may take the earlier one's place: no value differs, even an idle one.

@@ -21,7 +21,7 @@ LONGEST_NAME = 40
 SIZES = ("paths", "precision", "points", "window")  # the settings that leave each path as it is
 
 _NO_EFFECT = ("seed", *SIZES)
-_LONG_NUMBER = re.compile(r"\d+\.\d{12,}(e[-+]?\d+)?")  # as a fit gives, and nobody types
+_LONG_NUMBER = re.compile(r"\d+\.\d{10,}(e[-+]?\d+)?")  # as a fit gives, and nobody types
 _UNWRITTEN = {"rare": "False", "doubt": "True", "dt": "auto", "precision": "off"}
 _WORDS = {"True": "on", "False": "off", "": "never"}
 _EQUATIONS = ("define", "events", "flows", "noise", "step", "years", "losses", "population")
