@@ -132,7 +132,8 @@ def test_a_saved_comparison_carries_on_grows_and_is_never_written_over():
     refused = endling("compare death.toml --paths 30000 --scenario N=4 --save kept", status=2)
     assert "already holds other scenarios" in refused.err
     assert Path("kept.toml").read_bytes() == before
-    endling("compare kept.toml --baseline harsh --paths 40000")
+    endling("compare kept.toml --baseline harsh")
+    endling("compare kept.toml --paths 40000")
     Path("kept.npz").unlink()
     found = by_name("kept.toml")
     assert (found["harsh"]["baseline"], found["mild"]["paths"]) == (True, 40000)

@@ -45,7 +45,7 @@ def _rule(model: Model) -> str:
 
 def _written(text: str) -> str:
     """A sum over a large family is too long to spell out."""
-    return text if len(text) <= 40 else "population"
+    return text if len(text) <= 40 else "the population"
 
 
 def _mean(values: Floats, exact: bool) -> Estimate | None:

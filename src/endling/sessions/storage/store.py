@@ -119,7 +119,11 @@ class Store:
         # The two files may be a save apart, if a crash came between them.
         in_step = found.table.get("result") == parse_toml(found.checkpoint.text, "").get("result")
         there = self._home and self._home.data == found.data
-        return bool(there and in_step) and session.settings == found.session.settings
+        mine, its = (
+            (each.settings, [pin.baseline for pin in each.pins])
+            for each in (session, found.session)
+        )
+        return bool(there and in_step) and mine == its
 
     def path_of(self, session: Session) -> Path | None:
         place = self._home if self.is_home(session) else self._unnamed
