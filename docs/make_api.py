@@ -4,11 +4,12 @@ import inspect
 import re
 from pathlib import Path
 
-from endling import api, compared, labelled
+from endling import api, compared, labelled, saved
 from endling.sessions.options import HELP
 
 PAGE = Path(__file__).with_name("api.md")
 FUNCTIONS = (api.run, api.sweep, api.compare, api.theory, api.fit, api.export, api.new)
+FUNCTIONS += (saved.list_sessions, saved.rename, saved.delete)
 RESULTS = (labelled.RunResult, labelled.SweepResults, compared.ComparisonResult, labelled.FitResult)
 
 PREAMBLE = """\

@@ -14,15 +14,19 @@ from endling.errors import EndlingError, InputError, RunError
 
 if TYPE_CHECKING:
     from endling.api import compare, export, fit, new, run, sweep, theory
+    from endling.saved import delete, list_sessions, rename
 
 __all__ = [
     "EndlingError",
     "InputError",
     "RunError",
     "compare",
+    "delete",
     "export",
     "fit",
+    "list_sessions",
     "new",
+    "rename",
     "run",
     "sweep",
     "theory",
@@ -33,7 +37,8 @@ def __getattr__(name: str) -> object:
     if name == "__version__":
         return importlib.import_module("importlib.metadata").version("endling")
     if name in __all__:
-        return getattr(importlib.import_module("endling.api"), name)
+        module = "saved" if name in ("delete", "list_sessions", "rename") else "api"
+        return getattr(importlib.import_module(f"endling.{module}"), name)
     raise AttributeError(f"module 'endling' has no attribute '{name}'")
 
 
