@@ -12,6 +12,8 @@ from endling.engine.planning.plan import make_plan
 from endling.engine.planning.settings import Settings
 from endling.errors import InputError, LineError
 from endling.sessions.request import Request
+from endling.sessions.storage.session_file import render
+from endling.sessions.storage.stored import read_stored
 from endling.sessions.sweeps import Axis
 
 # Each @ is an expression, or the last term of one.
@@ -211,3 +213,12 @@ def test_a_decimal_comma_that_min_or_max_would_swallow_is_a_warning(rate, count)
 def test_a_change_that_is_written_as_the_new_value_is_a_warning():
     plan = make_plan(model_from_text(COLONY.replace("N = 1 }", 'N = "N - 1" }')), Settings())
     assert any("this doubles it. For a step of 1, write N = -1." in k for k in plan.cautions)
+
+
+def test_a_fault_in_a_sessions_model_gives_the_line_of_the_session(tmp_path):
+    text = render(Request("sir").open().session, {}, {}).replace("gamma * I", "gama * I")
+    (path := tmp_path / "s.toml").write_text(text)
+    for read in (Request(str(path)).open, lambda: read_stored(path)):
+        with pytest.raises(LineError) as caught:
+            read()
+        assert "gama" in text.split("\n")[caught.value.line - 1]

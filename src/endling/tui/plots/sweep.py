@@ -86,7 +86,7 @@ def sweep_picture(result: SweepResult, frame: Frame, measure: str | None = None)
         if np.isfinite(exact).any():
             layers.append(Curve(x, exact[order], "exact", "dashed", "exact"))
         if key == measure:
-            label = f"{tag or 'simulated'}, with 95% interval"
+            label = (tag or "simulated") + ", with 95% interval" * bool((high > low).any())
             label = "95% of the risks that the data allow" if key == RANGE else label
             layers.append(Marks(x, middle, ink, label=label, interval=(low, high)))
     if measure.startswith("log10"):

@@ -94,7 +94,8 @@ def rows_of(
         elif key != "window" or settings.until == math.inf:
             text = wording.percent(value) if key == "precision" else str(value).removesuffix(".0")
             shown = text if key in ("seed", "precision") else wording.number(value, 6)
-            rows.append(ParameterRow("run", key, shown, text, about, value))
+            idle = key in ("paths", "seed") and session.plan.deterministic and not session.fitting
+            rows.append(ParameterRow("run", key, shown, text, about, value, idle=idle))
     return rows
 
 

@@ -256,8 +256,9 @@ class ParameterPane(Pane):
         spare = room.height - len(self._entries) - 1
         most = room.height - 3 if self.problem else max(spare, min(room.height // 5, 3))
         if self.row.idle and not self.problem:
-            reason = f"No effect: {why_idle(self._client.session.plan, self.row.name)}"
-            first = paragraph(spell(reason), room.width - 1, "warning")
+            plan, is_setting = self._client.session.plan, self.row.section == "run"
+            reason = "nothing here is random." if is_setting else why_idle(plan, self.row.name)
+            first = paragraph(spell(f"No effect: {reason}"), room.width - 1, "warning")
             lines, most = first + lines, max(most, min(len(first), room.height // 3))
         if not self.problem and spare <= 0:
             lines += [[]] * most  # a fixed height, so that a long list does not jump
