@@ -97,7 +97,7 @@ def test_a_census_has_its_counts_and_then_its_forecast_on_its_own_years(census, 
 def test_a_path_is_drawn_only_until_it_dies(census, drawn):
     endling(f"export {census[0]}/s.toml --plot f.svg --panel a --times t.csv")
     with Path("t.csv").open() as file:
-        first = list(itertools.islice(csv.DictReader(file), 6))
+        first = list(itertools.islice(csv.DictReader(file), 4))
     deaths = [2020 + float(row["time"]) for row in first if row["outcome"] == "extinct"]
     (axes,) = drawn[0].axes
     assert deaths and labelled(axes, "extinction").get_xdata() == pytest.approx(deaths)
@@ -200,3 +200,13 @@ def test_a_letter_comes_before_a_name_and_a_kind_gives_all_of_its_panels():
     assert chosen("RISK, a") == ["risk", "paths-b"]
     with pytest.raises(InputError, match=r"None died\. Give a letter or a name: a paths-b"):
         chosen("times")
+
+
+def test_scenarios_are_exported_by_default_and_told_apart_in_a_runs_figure(drawn):
+    endling(f"compare {QUICK} --paths 300 --scenario '_small: K=5' --save s --summary own.csv")
+    endling("export s --summary u.csv")
+    assert Path("u.csv").read_bytes() == Path("own.csv").read_bytes()
+    endling("export s --what run --plot f.svg --panel scenarios")
+    names = [each.get_text() for each in drawn[0].axes[0].get_legend().get_texts()]
+    assert len(set(names)) == 2 and "_small" in names
+    assert "K = 5" in words("f.svg")

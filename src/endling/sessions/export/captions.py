@@ -129,7 +129,7 @@ def rule_text(*models: Model) -> str:
         if label in model.fixed:
             values = [each.fixed[label] for each in models]
             text, names = f"{figure(min(values), 6)} to {figure(max(values), 6)}", []
-        if len(text) <= _LONGEST and len(meanings) < _MOST_EXPLAINED:
+        if len(text) <= _LONGEST and len(meanings) <= _MOST_EXPLAINED:
             meanings[label] = text
             waiting += names
     where = [whole(f"{label} = ") + text for label, text in meanings.items()]

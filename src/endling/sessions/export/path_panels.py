@@ -18,7 +18,7 @@ from endling.sessions.export.panels import COLOURS, LINE_STYLES, Style, label_ax
 from endling.sessions.export.ticks import time_ticks
 from endling.sessions.time_axis import TimeAxis, axis_of
 
-_PAD, _MOST_TRACES, _FEW_TIMES = 0.04, 4, 20
+_PAD, _MOST_PATHS, _FEW_TIMES = 0.04, 4, 20
 _FINE: Style = {"color": "0.55", "linewidth": 0.5}
 _END: Style = {"color": "black", "marker": "x", "linestyle": "", "mew": 0.9, "zorder": 5}
 
@@ -77,7 +77,8 @@ def _frame(run: DrawnRun, series: Plotted, curves: Curves, filtered: Floats | No
         return dataclasses.replace(frame, low=low, high=high)
     levels = [each for each in frame.thresholds if each is not None]
     core = np.r_[band, data.get(series.label, []), levels]
-    if not (np.nanmin(core) > 0 and (frame.log or band.max() > frame.high)):
+    fits = frame.high / 3 < band.max() <= frame.high  # and the data do not dwarf it
+    if not np.nanmin(core) > 0 or (fits and not frame.log):
         return frame
     return framing(middles=[core], thresholds=frame.thresholds, paths=list(curves.thin), log=True)
 
@@ -128,6 +129,7 @@ def draw_paths(run: DrawnRun, series: Plotted, axes: Axes) -> str:
     """After a fit, the data come first."""
     summary, fit, label = run.summary, run.session.fit, series.label
     x, curves, words = run.time.shown(summary.grid), series.across(summary), list[str]()
+    curves = dataclasses.replace(curves, thin=curves.thin[:_MOST_PATHS])
     seen, filtered, first = run.data.values.get(label) if run.data else None, None, 0.0
     if fit and run.data:
         times = run.data.times
@@ -193,7 +195,7 @@ def draw_deaths(run: DrawnRun, series: Plotted, axes: Axes) -> str:
     summary, endless = run.summary, run.plan.settings.until == math.inf
     assert summary.rare
     time, ends = TimeAxis("time from extinction") if endless else run.time, []
-    for number, trace in enumerate(summary.rare.traces[:_MOST_TRACES]):
+    for number, trace in enumerate(summary.rare.traces[:_MOST_PATHS]):
         values = series.along(dict(zip(summary.outputs, trace.values, strict=True))).middle
         x = time.shown(trace.times)
         axes.plot(x, values, lw=0.6, label="paths that died out" * (number == 0))

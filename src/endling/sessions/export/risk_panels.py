@@ -10,12 +10,12 @@ from endling.engine.common.estimates import wilson
 from endling.engine.common.numbers import Floats
 from endling.engine.ensemble.death_times import DeathTimes
 from endling.engine.ensemble.summary import Histogram, ThresholdRisk
+from endling.engine.fitting.results import RiskDoubt
 from endling.engine.model.expression import show
 from endling.sessions.export.captions import chance, figure, from_log10, interval, whole
 from endling.sessions.export.drawn_run import DrawnRun, by_horizon
 from endling.sessions.export.panels import COLOURS, Style, label_axes, say_empty, shade, with_band
 from endling.sessions.export.ticks import log10_ticks, time_ticks, whole_ticks
-from endling.sessions.fitted_risk import FittedRisk
 from endling.sessions.theory import exact, in_background
 
 RISK = "probability of extinction"
@@ -42,17 +42,21 @@ def shade_doubt(axes: Axes, x: Floats, ends: Floats, log: bool = False, **style:
     shade(axes, x, ends, "parameter doubt, 95%", **style)
 
 
-def _caveat(doubt: FittedRisk | None) -> str:
+def _caveat(doubt: RiskDoubt | None) -> str:
     return f" ({doubt.caveat})" if doubt and doubt.caveat else ""
 
 
-def doubt_sentence(doubt: FittedRisk | None) -> str:
+def resolution(doubt: RiskDoubt) -> float:
+    return min(float(f"{doubt.resolution:.1g}"), 0.1)
+
+
+def doubt_sentence(doubt: RiskDoubt | None) -> str:
     """What stands beside a fitted model's risk."""
     if doubt is None:
         return ""
     if (risk := doubt.p_extinct) is None:
         return f"Its range over parameter doubt is not known, as {doubt.why_not}."
-    least = min(float(f"{doubt.resolution:.1g}"), 0.1) or 1e-6
+    least = resolution(doubt) or 1e-6 * (risk.high > 1e-6)
 
     def end(share: float) -> str:
         if share < least:
@@ -115,6 +119,7 @@ def draw_risk(run: DrawnRun, survival: bool, axes: Axes) -> str:
     if run.doubt and (spread := run.doubt.by_time) is not None:
         shade_doubt(axes, grid, turned(1 - spread[:, 1:].T))
         band += ", and in grey its range over parameter doubt"
+        band += f" up to {whole(run.time.text(summary.grid[-1]))}" * log
     if line is not None:
         axes.plot(line[0], turned(line[1]), **exactly)
     axes.set_xlim(x[0], x[-1])

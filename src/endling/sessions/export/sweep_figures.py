@@ -18,7 +18,14 @@ from endling.sessions.export.captions import counted, figure, from_log10, interv
 from endling.sessions.export.drawn_run import by_horizon
 from endling.sessions.export.figures import MOST_SERIES, Offered, model_sentences, plate_of
 from endling.sessions.export.panels import Panel, Plate, error_lengths, label_axes, say_empty
-from endling.sessions.export.risk_panels import DOUBT, INTERVAL, RISK, shade_doubt, share_limits
+from endling.sessions.export.risk_panels import (
+    DOUBT,
+    INTERVAL,
+    RISK,
+    resolution,
+    shade_doubt,
+    share_limits,
+)
 from endling.sessions.export.swept import Measure, final_members, number_lost
 from endling.sessions.export.ticks import log10_ticks, log_ticks, whole_ticks
 from endling.sessions.export.tidy import bounds
@@ -71,7 +78,7 @@ class _Swept:
         }
         kinds = {
             "exponent_": ("exponent", "Lyapunov exponent of", ""),
-            "final_": ("final", mean.strip(), f" at {at}"),
+            "final_": ("final", mean.strip() or "value of", f" at {at}"),
             "p_lost_": ("loss", "probability of losing", by),
             "log10_median_time_": ("losstime", "median time to lose", lasting),
         }
@@ -94,6 +101,8 @@ class _Swept:
                 yield f"The range over parameter doubt is not known{where} ({'; '.join(why)})."
             for caveat in dict.fromkeys(each.caveat for each in self.doubts if each.caveat):
                 yield f"The range over parameter doubt is qualified ({caveat})."
+            if least := max((resolution(e) for e in self.doubts if e.p_extinct), default=0):
+                yield f"Its ends are not resolved within {figure(least)} of 0 or 1."
 
 
 def _along(swept: _Swept, axes: Axes, label: str, linear: bool = False) -> str:
@@ -108,7 +117,7 @@ def _along(swept: _Swept, axes: Axes, label: str, linear: bool = False) -> str:
         axes.update_datalim(np.c_[x, 0 * x], updatey=False)  # some may have no estimate
         axes.autoscale_view(scaley=False)
     label_axes(axes, axis.name, label)
-    return f"The {whole(label)}, against {axis.name}."
+    return f"The {label}, against {axis.name}."
 
 
 def _draw_curve(swept: _Swept, measure: str, estimates: Measure, axes: Axes) -> str:
@@ -183,19 +192,21 @@ def _draw_map(swept: _Swept, values: Floats, label: str, measure: str, axes: Axe
         key = axes.figure.colorbar(mesh, axes.inset_axes((1.03, 0, 0.04, 1)), label=label)
         if log:
             log10_ticks(key.ax.yaxis)
-    for (row, column), mark in np.ndenumerate(placed(np.array(swept.marks))):
-        if (value := cells[row, column]) is not np.ma.masked:
-            written = from_log10 if log else captions.chance if measure == "p_extinct" else figure
-            text = written(float(value), 2) * (cells.shape[1] <= 5 and len(cells) <= 10) + str(mark)
-            ink = "white" if value < np.mean(ends) else "black"
-            axes.text(column, row, text, color=ink, ha="center", va="center", size=6)
+    written = from_log10 if log else captions.chance if measure == "p_extinct" else figure
+    figures = np.array([written(each, 2) for each in np.nan_to_num(values)])
+    roomy = len(cells) <= 10 and cells.shape[1] * (max(map(len, figures)) + 1) <= 40
+    for place, text in np.ndenumerate(placed(np.char.add(figures if roomy else "", swept.marks))):
+        if text and cells[place] is not np.ma.masked:
+            ink = "white" if cells[place] < np.mean(ends) else "black"
+            axes.text(place[1], place[0], str(text), color=ink, ha="center", va="center", size=6)
     for axis, order, side in zip(swept.sweep.axes, orders, (axes.xaxis, axes.yaxis), strict=True):
         texts = [figure(axis.values[k], 4) for k in order]
         most = 11 if side is axes.yaxis else max(40 // (max(map(len, texts)) + 2), 1)
         step = -(-len(texts) // most)
         side.set_ticks(range(0, len(texts), step), texts[::step])
     label_axes(axes, across.name, up.name)
-    return f"The {label}, with a cell for each {across.name} and {up.name} that was tried."
+    words = f"The {label}, with a cell for each {across.name} and {up.name} that was tried."
+    return " ".join([words, *swept.remarks(measure, values[:, None])])
 
 
 def _draw_heat_map(swept: _Swept, measure: str, estimates: Measure, axes: Axes) -> str:
@@ -207,7 +218,7 @@ def _draw_heat_map(swept: _Swept, measure: str, estimates: Measure, axes: Axes) 
         words.append(f"For Monte Carlo error, the {whole(f'{INTERVAL}s are within {reach}')}.")
     if measure in _RISKS and np.isfinite(swept.ranges).any():
         words.append(f"The {DOUBT} reaches {captions.chance(np.nanmax(swept.ranges))}.")
-    return " ".join([*words, *swept.remarks(measure, rows)])
+    return " ".join(words)
 
 
 def _panels(swept: _Swept) -> Offered:

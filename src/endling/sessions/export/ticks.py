@@ -32,6 +32,11 @@ def whole_ticks(axis: Axis) -> None:
     axis.set_major_locator(MaxNLocator("auto", integer=True, steps=_ROUND, min_n_ticks=1))
 
 
+def _plain(least: float, most: float) -> range:
+    """The exponents that are written out, so that an axis has all its marks alike."""
+    return range(-9, 7) if least >= 1e-4 and most < 1e7 else range(0)
+
+
 def _decades(axis: Axis, low: float, high: float) -> tuple[Floats, list[str]]:
     """Round numbers between two, all as log10, and their texts."""
     first, most = math.floor(low), 7 if isinstance(axis, XAxis) else 8
@@ -64,7 +69,7 @@ def log_ticks(axes: Axes, x: Floats) -> None:
     longest = max(len(figure(each, 4)) for each in x)
     marked = x[:: -(-len(x) // min(_CHARACTERS // (longest + 3), 8))]
     axes.set_xscale("log")
-    axes.set_xticks(marked, [figure(each, 4) for each in marked])
+    axes.set_xticks(marked, [figure(each, 4, _plain(x.min(), x.max())) for each in marked])
     axes.set_xticks([], minor=True)
 
 
@@ -83,5 +88,5 @@ def finish_ticks(axis: Axis) -> None:
         long = isinstance(axis, XAxis) and not 1e-2 <= size < 1e4
         locator.set_params(steps=_ROUND, nbins=5 if long else 8)
     if isinstance(axis.get_major_formatter(), ScalarFormatter) and not 1e-3 <= size < 1e3:
-        plain = range(-9, 7) if 1e-4 <= size < 1e7 else range(0)  # all alike
+        plain = _plain(size, size)
         axis.set_major_formatter(lambda x, _: figure(x * (abs(x) > 1e-12 * size), 10, plain))

@@ -112,6 +112,18 @@ async def test_export_saves_first_and_asks_before_replacing_a_file(opened, tmp_p
         assert "Wrote a.csv" in user.screen and "50% done" in user.screen
 
 
+async def test_a_wrong_panel_reopens_the_export_form_with_the_list_of_them(opened, tmp_path):
+    async with opened() as user:
+        await user.press("x", "backspace", "down", *"f.svg", "down", "backspace")
+        await user.press("down", "down", *"rusk", "enter")
+        await user.tell(Saved("/s.toml"))
+        order = ExportOrder("/s.toml", {"plot": str(tmp_path / "f.svg")}, "run", "rusk")
+        assert user.analyses[-1].heard() == [order]
+        user.analyses[-1].send(Answer(error="panel: Give a letter or a name: a paths-N, b risk."))
+        await user.settle()
+        assert all(each in user.screen for each in ("Export the run", "f.svg", "rusk", "b risk"))
+
+
 async def test_an_edit_with_an_error_leaves_the_last_good_model_and_can_be_mended(opened, editor):
     async with opened("sir", size=(160, 40), paths=77) as user:
         editor("s/gamma \\* I/gama * I * 2/")

@@ -94,10 +94,11 @@ def export_form(screen: MainScreen, typed: Mapping[str, str] = {}, problem: str 
     def export(files: dict[str, Path], values: dict[str, str]) -> None:
         def done(answer: Answer) -> None:
             client.exporter.stop()
-            if answer.error:
+            if answer.error and answer.error.startswith("panel:") and screen.is_current:
+                screen.clear_messages()
+                screen.open(export_form(screen, values, answer.error))
+            elif answer.error:
                 screen.say(answer.error, "error")
-                if answer.error.startswith("panel:") and screen.is_current:
-                    screen.open(export_form(screen, values, answer.error))
             else:
                 screen.say(f"Wrote {', '.join(map(short_name, files.values()))}.")
                 for warning in answer.value:
