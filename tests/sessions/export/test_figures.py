@@ -16,6 +16,7 @@ pytest.importorskip("matplotlib")
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 
+from endling import api
 from endling.errors import InputError
 from endling.sessions.export.page import write_plate
 from endling.sessions.export.panels import Panel, Plate, label_axes
@@ -108,7 +109,9 @@ def test_a_path_is_drawn_only_until_it_dies(census, drawn):
 def test_a_panel_is_chosen_by_letter_or_by_name_and_has_its_own_caption(census, drawn):
     folder, _, found = census
     endling(f"export {folder}/s.toml --plot letter.svg --panel C --thresholds t.csv")
-    endling(f"export {folder}/s.toml --plot name.svg --panel threshold")
+    assert api.export(folder / "s.toml", plot="name.svg", panel="threshold").panels == (
+        "threshold",
+    )
     assert Path("letter.svg").read_bytes() == Path("name.svg").read_bytes()
     text, (axes,) = words("name.svg"), drawn[0].axes
     assert "N <= 15" in text and "each threshold" in text and "median" not in text

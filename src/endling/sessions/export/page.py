@@ -8,6 +8,7 @@ from pathlib import Path
 
 from matplotlib import style
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties
 from matplotlib.layout_engine import ConstrainedLayoutEngine
@@ -99,11 +100,9 @@ def _add_axes(figure: Figure, count: int) -> list[Axes]:
     return [figure.add_subplot(each) for each in (*first, *rest)]
 
 
-def _wrap_labels(axes: Axes, tall: float) -> None:
-    upright = [(each.yaxis, tall + 0.1) for each in (axes, *axes.child_axes)]  # and a colour bar's
-    for axis, room in ((axes.xaxis, _COLUMN - 0.9), *upright):
-        finish_ticks(axis)
-        axis.label.set_text("\n".join(_wrapped(axis.label.get_text(), room, _TEXT)))
+def _fit_labels(axis: Axis, inches: float) -> None:
+    finish_ticks(axis, inches)
+    axis.label.set_text("\n".join(_wrapped(axis.label.get_text(), inches + 0.1, _TEXT)))
 
 
 def _add_legend(axes: Axes, dots: float) -> None:
@@ -143,9 +142,11 @@ def _lay_out(figure: Figure, every: Sequence[Axes], width: float, foot: float) -
         engine.execute(figure)
 
     for axes in every:
-        _wrap_labels(axes, tall)
+        for each in (axes, *axes.child_axes):  # such as a colour bar
+            _fit_labels(each.yaxis, tall)
     arrange(rows * (tall + 0.6))
     for axes in every:
+        _fit_labels(axes.xaxis, axes.bbox.width / figure.dpi)
         _add_legend(axes, figure.dpi)
     legends = [each.get_window_extent().height for axes in every if (each := axes.get_legend())]
     height = rows * (tall + 0.6) + sum(legends) / figure.dpi
@@ -174,7 +175,7 @@ def _draw(plate: Plate, captioned: bool) -> tuple[Figure, str]:
 def write_plate(
     path: Path,
     plate: Plate,
-    warn: Callable[[str], object] = warnings.warn,
+    warn: Callable[[str], object],
     caption: Path | None = None,
 ) -> None:
     """With a file for the `caption`, the figure has none."""

@@ -4,9 +4,11 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from numpy.typing import NDArray
 
 from endling.engine.common.numbers import Floats
 from endling.engine.fitting.results import RiskDoubt
@@ -177,7 +179,7 @@ def _draw_map(swept: _Swept, values: Floats, label: str, measure: str, axes: Axe
     across, up = swept.sweep.axes
     orders = [np.argsort(axis.values) for axis in swept.sweep.axes]
 
-    def placed(flat: Floats) -> Floats:
+    def placed(flat: NDArray[Any]) -> NDArray[Any]:
         return flat.reshape(len(across.values), -1)[np.ix_(*orders)].T
 
     cells = np.ma.masked_invalid(placed(values))

@@ -5,13 +5,14 @@ import math
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis, XAxis
-from matplotlib.ticker import AutoLocator, MaxNLocator, ScalarFormatter
+from matplotlib.ticker import MaxNLocator, ScalarFormatter
 
 from endling.engine.common.numbers import Floats
 from endling.sessions.export.captions import figure, from_log10, power
 from endling.sessions.time_axis import TimeAxis
 
 _ROUND = [1, 2, 5, 10]
+_LETTER = 0.06  # the inches that a digit takes
 _CHARACTERS = 54  # that fit under a panel, with the gaps between marks
 
 
@@ -73,7 +74,7 @@ def log_ticks(axes: Axes, x: Floats) -> None:
     axes.set_xticks([], minor=True)
 
 
-def finish_ticks(axis: Axis) -> None:
+def finish_ticks(axis: Axis, inches: float) -> None:
     """Where a panel has set none. Matplotlib's own would be formulas, or have a factor apart."""
     low, high = sorted(axis.get_view_interval())
     size = max(-low, high)
@@ -84,9 +85,13 @@ def finish_ticks(axis: Axis) -> None:
         if high > 1e6 * low:
             axis.set_ticks([], minor=True)
         return
-    if isinstance(locator := axis.get_major_locator(), AutoLocator):
-        long = isinstance(axis, XAxis) and not 1e-2 <= size < 1e4
-        locator.set_params(steps=_ROUND, nbins=5 if long else 8)
     if isinstance(axis.get_major_formatter(), ScalarFormatter) and not 1e-3 <= size < 1e3:
         plain = _plain(size, size)
         axis.set_major_formatter(lambda x, _: figure(x * (abs(x) > 1e-12 * size), 10, plain))
+    if isinstance(locator := axis.get_major_locator(), MaxNLocator):
+        for most in range(12 if inches > 4 else 8, 1, -1):
+            locator.set_params(steps=_ROUND, nbins=most)
+            texts = axis.get_major_formatter().format_ticks(list(locator()))
+            crowded = (len(texts) - 2) * (max(map(len, texts)) + 2) * _LETTER > inches
+            if not (crowded and isinstance(axis, XAxis)):
+                break
