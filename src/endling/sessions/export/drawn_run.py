@@ -52,6 +52,15 @@ class DrawnRun:
         fit = self.session.fit
         return by_output(self.plan.model, fit.observations) if fit else None
 
+    @property
+    def ahead(self) -> bool:
+        """Whether it starts where the data of its fit end."""
+        return bool(self.data and self.data.times[-1] <= 0)
+
+    def filtered(self, label: str) -> Floats | None:
+        """The band of an output before the forecast, where the fit gives one."""
+        return self.session.fit.bands.get(label) if self.session.fit and self.ahead else None
+
     @cached_property
     def deaths(self) -> Floats:
         """The times of the counted paths that died, in order."""

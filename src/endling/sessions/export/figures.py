@@ -234,7 +234,7 @@ def fit_plate(
         return plate_of(title, _fitted_panels(session, fit, ()), setting, warnings)
     run = DrawnRun(session, result)
     paths = list(_path_panels(run, brief=True))
-    ahead = fit.observations.times[-1] <= 0 and not run.summary.rare
+    ahead = run.ahead and not run.summary.rare
     drawn = [each.name.removeprefix("paths-") for each, usual in paths if usual and ahead]
     fitted = list(_fitted_panels(session, fit, drawn))
     offered = [*(paths + fitted if ahead else fitted + paths), *_risk_panels(run, False)]

@@ -121,7 +121,9 @@ def _plate(
 
     session = stored.session
     if computation is None:
-        run = _forecast(stored, warn) if figures.forecasts(session) else None
+        # Panels of the data alone need not wait for a run.
+        needed = not all(each.strip().partition("-")[0] == "fit" for each in panel.split(","))
+        run = _forecast(stored, warn) if needed and figures.forecasts(session) else None
         if run is None:
             return figures.fit_plate(session)
         return figures.fit_plate(session, run.main.result(), _doubts(run))
@@ -196,7 +198,7 @@ def export(
     if thresholds:
         tidy.check_has_thresholds(session.plan)
     computation = None if subject == "fit" else _compute(stored, subject, warn)
-    plate = figure.chosen(_plate(stored, subject, computation, warn)) if plot else None
+    plate = figure.chosen(_plate(stored, subject, computation, panel or "", warn)) if plot else None
     if thresholds and computation:
         tidy.write_table(thresholds, _thresholds(session, computation))
     if tables.wanted and computation:

@@ -142,8 +142,8 @@ def _lay_out(figure: Figure, every: Sequence[Axes], width: float, foot: float) -
         engine.execute(figure)
 
     for axes in every:
-        for each in (axes, *axes.child_axes):  # such as a colour bar
-            _fit_labels(each.yaxis, tall)
+        for part in (axes, *axes.child_axes):  # such as a colour bar
+            _fit_labels(part.yaxis, tall)
     arrange(rows * (tall + 0.6))
     for axes in every:
         _fit_labels(axes.xaxis, axes.bbox.width / figure.dpi)

@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -64,10 +64,10 @@ def _mark_leaving(axes: Axes, x: Floats, curves: Floats) -> bool:
     return any(beyond.any() for _, _, beyond in ends)
 
 
-def _frame(run: DrawnRun, series: Plotted, curves: Curves, filtered: Floats | None) -> Framing:
+def _frame(run: DrawnRun, series: Plotted, curves: Curves) -> Framing:
     """The app's, but with the band whole if a little more room or a log scale allows."""
     data = dict(run.data.values) if run.data else {}
-    if filtered is not None:
+    if (filtered := run.filtered(series.label)) is not None:
         data[series.label] = np.append(data.get(series.label, []), filtered)
     frame = ensemble_framing(run.plan.model, run.summary, [series], data)
     if curves.band is None or not (band := curves.band[np.isfinite(curves.band)]).size:
@@ -117,7 +117,7 @@ def _draw_ensemble(axes: Axes, run: DrawnRun, series: Plotted, curves: Curves) -
     if series.kind == "output":
         axes.plot(x, series.rows(summary)[0], "--", color="black", lw=0.8, label="mean", zorder=3)
         some = "the first " * (run.banded_paths < summary.paths) + counted(run.banded_paths, "path")
-        words = f"The median and 5% to 95% band of {some}, the mean"
+        words = f"The median and 5% to 95% band of {some}, the mean of all"
     _draw_ended(axes, run, curves.thin, "single paths", **_FINE)
     words += f", and {counted(len(curves.thin), 'single path')}."
     if summary.extinct:
@@ -125,30 +125,34 @@ def _draw_ensemble(axes: Axes, run: DrawnRun, series: Plotted, curves: Curves) -
     return words
 
 
+def _draw_data(axes: Axes, run: DrawnRun, label: str) -> Iterator[str]:
+    """What a fit saw of this output, and what it made of that."""
+    fit, data = run.session.fit, run.data
+    if not (fit and data):
+        return
+    filtered = run.filtered(label) is not None
+    if label in data.values:
+        _observed(axes, run.time.shown(data.times), data.values[label], run.ahead and not filtered)
+    if filtered:
+        yield _filtered(axes, fit, label, run.time)
+    elif not run.ahead and label in fit.curves and not (fit.bands or run.plan.deterministic):
+        curve = run.time.shown(fit.curve_times), fit.curves[label]
+        axes.plot(*curve, ":", color="black", label="fitted curve", zorder=3)
+    if run.ahead and axes.lines:
+        axes.axvline(float(run.time.shown(0)), color="0.4", linestyle=":", linewidth=0.7)
+        start = whole(run.time.text(0))
+        yield f"The forecast starts from the last observation, at {start} (dotted)."
+
+
 def draw_paths(run: DrawnRun, series: Plotted, axes: Axes) -> str:
     """After a fit, the data come first."""
-    summary, fit, label = run.summary, run.session.fit, series.label
-    x, curves, words = run.time.shown(summary.grid), series.across(summary), list[str]()
+    summary, label = run.summary, series.label
+    x, curves = run.time.shown(summary.grid), series.across(summary)
     curves = dataclasses.replace(curves, thin=curves.thin[:_MOST_PATHS])
-    seen, filtered, first = run.data.values.get(label) if run.data else None, None, 0.0
-    if fit and run.data:
-        times = run.data.times
-        ahead = bool(times[-1] <= 0)
-        if seen is not None:
-            _observed(axes, run.time.shown(times), seen, ahead and label not in fit.bands)
-        if ahead and label in fit.bands:
-            words.append(_filtered(axes, fit, label, run.time))
-            filtered = fit.bands[label]
-        elif not ahead and label in fit.curves and not (fit.bands or run.plan.deterministic):
-            curve = run.time.shown(fit.curve_times), fit.curves[label]
-            axes.plot(*curve, ":", color="black", label="fitted curve", zorder=3)
-        if ahead and (seen is not None or filtered is not None):
-            first = float(times[0])
-            axes.axvline(x[0], color="0.4", linestyle=":", linewidth=0.7)
-            start = whole(run.time.text(0))
-            words.append(f"The forecast starts from the last observation, at {start} (dotted).")
+    words, times = list(_draw_data(axes, run, label)), [0, run.cut or summary.grid[-1]]
+    times += list(run.data.times[[0, -1]]) if run.data and axes.lines else []
     words.append(_draw_ensemble(axes, run, series, curves))
-    frame = _frame(run, series, curves, filtered)
+    frame = _frame(run, series, curves)
     _threshold(axes, frame.thresholds[0])
     _set_frame(axes, frame)
     if (summary.grid <= (run.cut or math.inf)).sum() < _FEW_TIMES and not run.plan.model.step:
@@ -161,8 +165,7 @@ def draw_paths(run: DrawnRun, series: Plotted, axes: Axes) -> str:
         words.append("Arrowheads mark what leaves the scale.")
     if not np.isfinite(curves.middle[1:]).any():
         say_empty(axes, "too few paths so far" if summary.unfinished else "no finite values")
-    last = max(run.cut or summary.grid[-1], 0 if seen is None else times[-1])
-    start, end = run.time.shown([first, last])
+    start, end = run.time.shown([min(times), max(times)])
     axes.set_xlim(start - 0.015 * (end - start), end + 0.015 * (end - start))
     time_ticks(axes, run.time)
     where = " in path 0" * (series.kind == "spread" and summary.paths > 1)
@@ -175,9 +178,8 @@ def draw_means(run: DrawnRun, labels: Sequence[str], axes: Axes) -> str:
     summary = run.summary
     means = summary.mean[[summary.outputs.index(each) for each in labels]]
     for label, values, style in zip(labels, means, LINE_STYLES, strict=False):
-        axes.plot(
-            run.time.shown(summary.grid), values, linestyle=style, label=f" {label}"
-        )  # as _x has none
+        # The space keeps a name such as _x in the legend.
+        axes.plot(run.time.shown(summary.grid), values, linestyle=style, label=f" {label}")
     tops = np.fmax.reduce(means, axis=1)
     if log := bool(0 < 20 * tops.min() < tops.max() and np.nanmin(means) >= 0):
         axes.set_yscale("log", nonpositive="mask")
