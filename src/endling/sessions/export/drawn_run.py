@@ -80,6 +80,6 @@ class DrawnRun:
 
     @property
     def banded_paths(self) -> int:
-        """How many the quantiles come from. With none counted, the first cohort has some times."""
-        cohorts, summary = cohorts_of(self.plan), self.summary
-        return min(summary.counted or min(cohorts.size, summary.paths), cohorts.kept * cohorts.size)
+        """How many the quantiles come from."""
+        cohorts = cohorts_of(self.plan)
+        return min(self.summary.followed, cohorts.kept * cohorts.size)

@@ -148,8 +148,8 @@ def _run_sentences(run: DrawnRun) -> Iterator[str]:
     summary, plan = run.summary, run.plan
     rule, horizon, *others = model_sentences(run.session, [plan.model])
     yield from (rule, horizon, captions.paths_sentence(plan, summary))
-    if not (summary.counted or summary.rare or plan.deterministic):
-        yield f"Curves rest on the first {run.banded_paths:,}, as far as all of those have got."
+    if summary.followed > summary.counted and not (summary.rare or plan.deterministic):
+        yield f"Curves rest on the first {summary.followed:,}, as far as all of those have got."
     if plan.deterministic and plan.model.extinct and summary.survived:
         yield "It does not go extinct by the horizon."
     if summary.finished and not run.result.finished:

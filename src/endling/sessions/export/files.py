@@ -115,6 +115,7 @@ def _plate(
     stored: StoredSession,
     subject: str,
     computation: Computation | None,
+    panel: str,
     warn: Callable[[str], object],
 ) -> "Plate":
     from endling.sessions.export import figures, scenario_figures, sweep_figures

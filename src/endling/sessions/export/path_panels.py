@@ -80,7 +80,7 @@ def _frame(run: DrawnRun, series: Plotted, curves: Curves) -> Framing:
     fits = frame.high / 3 < band.max() <= frame.high  # and the data do not dwarf it
     if not np.nanmin(core) > 0 or (fits and not frame.log):
         return frame
-    return framing(middles=[core], thresholds=frame.thresholds, paths=list(curves.thin), log=True)
+    return framing(middles=[core], thresholds=frame.thresholds, log=True)
 
 
 def _draw_ended(axes: Axes, run: DrawnRun, paths: Floats, name: str, **style: Any) -> None:
