@@ -165,7 +165,7 @@ def awkward(axes):
     return "Some words. " * 20
 
 
-@pytest.mark.parametrize("count", [1, 3])
+@pytest.mark.parametrize("count", [pytest.param(1, marks=pytest.mark.long), 3])
 def test_nothing_is_cut_off_or_covered(count, drawn):
     plate = Plate("$x^2$ " * 30, [Panel("p", awkward)] * count, ["N" * 300], ["Take care."])
     write_plate(Path("f.png"), plate, pytest.fail)

@@ -17,6 +17,7 @@ from endling.engine.model.expression import (
     rebuilt,
     show,
 )
+from endling.engine.model.folding import large_families
 from endling.engine.model.usage import usage
 from endling.engine.planning.plan import Plan
 
@@ -43,10 +44,6 @@ def listed(words: Iterable[str]) -> str:
     return f"{', '.join(others)} and {last}" if others else last
 
 
-def power(exponent: int) -> str:
-    return "10" + str(exponent).translate(_RAISED)
-
-
 def from_log10(log: float, digits: int = 3, plain: range = _PLAIN) -> str:
     """A number that may be beyond any float. Exponents that are `plain` are written out."""
     if not math.isfinite(log):
@@ -56,7 +53,7 @@ def from_log10(log: float, digits: int = 3, plain: range = _PLAIN) -> str:
     exponent, mantissa = (exponent + 1, "1") if mantissa == "10" else (exponent, mantissa)
     if exponent in plain:
         return f"{float(f'{mantissa}e{exponent}'):,.{max(digits, 6)}g}"
-    return f"{mantissa}×".removeprefix("1×") + power(exponent)
+    return f"{mantissa}×".removeprefix("1×") + f"10{str(exponent).translate(_RAISED)}"
 
 
 def figure(value: float, digits: int = 3, plain: range = _PLAIN) -> str:
@@ -158,7 +155,8 @@ def values_sentence(models: Sequence[Model], known: Collection[str] = ()) -> str
     if len(model.parameters) + len(model.variables) > 2 * _MOST_VALUES or model.arrays:
         return ""
     used = [usage(each) for each in (model, models[-1])]
-    idle = {*known, *(k for k in model.parameters if all(each.idle(k) for each in used))}
+    idle = {*known, *large_families(model)}
+    idle |= {k for k in model.parameters if all(each.idle(k) for each in used)}
 
     def text(each: Model, label: str) -> str:
         if label in each.fixed:

@@ -1,4 +1,4 @@
-"""The marks on a figure's axes: the data's own dates, powers of ten, and large numbers."""
+"""The marks on a figure's axes: the data's own datess of ten, and large numbers."""
 
 import math
 
@@ -8,7 +8,7 @@ from matplotlib.axis import Axis, XAxis
 from matplotlib.ticker import MaxNLocator, ScalarFormatter
 
 from endling.engine.common.numbers import Floats
-from endling.sessions.export.captions import figure, from_log10, power
+from endling.sessions.export.captions import figure, from_log10
 from endling.sessions.time_axis import TimeAxis
 
 _ROUND = [1, 2, 5, 10]
@@ -53,9 +53,8 @@ def _decades(axis: Axis, low: float, high: float) -> tuple[Floats, list[str]]:
         )
         found = first + np.log10([each for each in plain if each > 0])
     places = np.array([each for each in found if low - 1e-9 <= each <= high + 1e-9])
-    if (places == places.round()).all() and not -4 <= low <= high < 6:
-        return places, [power(round(each)) for each in places]
-    return places, [from_log10(each, 6) for each in places]
+    plain = _plain(*10 ** np.clip([low, high], -9, 9))
+    return places, [from_log10(each, 6, plain) for each in places]
 
 
 def log10_ticks(axis: Axis) -> None:
