@@ -54,6 +54,7 @@ class Worker:
         self._timekeeper = Timekeeper()
         self._next_show, self._changed_at, self._compiling = 0.0, time.monotonic(), False
         self._shown: object = None
+        self._show_cost = 0.0
         self._members: collections.deque[str] = collections.deque(maxlen=24)
         self._warned: set[str] = set()
         self.warnings: list[str] = []
@@ -287,7 +288,9 @@ class Worker:
             watch(snapshot)
         # Quickly just after a change, and never so often that summing up slows the run.
         pause = min(_SHOW_EVERY, max((now - self._changed_at) / 2, _SLICE / 2))
-        self._next_show = now + max(pause, 12 * (time.monotonic() - now))
+        # One slow snapshot, such as the first to look at the theory, must not hold up the next.
+        cost, self._show_cost = self._show_cost, time.monotonic() - now
+        self._next_show = now + max(pause, 12 * min(cost, self._show_cost))
 
     def _snapshot(self, state: State) -> Snapshot:
         computation = self.computation
