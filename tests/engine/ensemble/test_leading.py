@@ -23,8 +23,8 @@ def cohort_after(steps, costs, lives):
 
 
 def test_a_part_has_a_fixed_size_and_does_not_run_up_to_the_first_long_path():
-    costs = np.where(np.arange(256) == 100, 150.0, 100.0)
-    assert leading_part(cohort_after(120, costs, True), POINTS) == (64, POINTS + 1)
+    costs = np.where(np.arange(256) == 100, 1.5e6, 1e6)
+    assert leading_part(cohort_after(1.2e6, costs, True), POINTS) == (64, POINTS + 1)
 
 
 def test_first_paths_that_all_died_at_once_are_not_counted_while_long_ones_run():

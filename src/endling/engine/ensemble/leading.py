@@ -20,6 +20,9 @@ def leading_part(lanes: Floats, points: int) -> tuple[int, int]:
     """
     paths, going = lanes.shape[1], lanes[Row.STATUS] < Status.EXTINCT
     sizes = np.r_[_FEWEST << np.arange(((paths - 1) // _FEWEST).bit_length()), paths]
+    steps = lanes[Row.STEP, going]
+    if steps.max() < min(_LONG, 4 * steps.min() + _FEWEST):  # short paths that move together
+        sizes = sizes[-1:]
     reach = np.minimum.accumulate(np.where(going, lanes[Row.CURSOR], points + 1))[sizes - 1]
     ended = reach > points
     if ended.any() and _long_ones_have_ended(lanes, going):

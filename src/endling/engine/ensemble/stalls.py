@@ -83,7 +83,7 @@ class StallDetector:
                 )
             if self.growth.warning:
                 return (
-                    f"{model.origin}: a path has over {MOST_EVENTS:.0e} events ahead of it, which "
+                    f"{place} it has over {MOST_EVENTS:.0e} events ahead of it, which "
                     f"{plan.method} would never finish counting. {self.growth.warning}"
                 )
             return (

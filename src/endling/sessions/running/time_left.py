@@ -82,8 +82,7 @@ def _is_steady(first: _Sample, then: _Sample, now: _Sample) -> bool:
 
 def _may_guess(runs: Sequence[Run], steady: bool) -> bool:
     """A fit, splitting and leaps have no better measure than their progress."""
-    if not runs or (
-        runs[0].sample and (runs[0].plan.settings.rare or runs[0].plan.abilities.leaps)
-    ):
+    if not runs:
         return True
-    return steady
+    plan = runs[0].plan
+    return steady or bool(runs[0].sample and (plan.settings.rare or plan.abilities.leaps))

@@ -47,9 +47,12 @@ class Cells:
         """Words that end at a column, on the nearest row where no others stand."""
         text = "".join(c if length([(c, "")]) == 1 else "?" for c in text)[: self.frame.width]
         first = max(last + 1 - len(text), 0)
-        span = slice(first, first + len(text))
+        span, apart = (
+            slice(first, first + len(text)),
+            slice(max(first - 1, 0), first + len(text) + 1),
+        )
         for near in (row - 1, row + 1, row, row - 2, row + 2, row - 3, row + 3):
-            if 0 <= near < self.frame.height and not self._written[near, span].any():
+            if 0 <= near < self.frame.height and not self._written[near, apart].any():
                 self.glyphs[near, span], self.inks[near, span] = list(text), ink
                 self._written[near, span] = True
                 return

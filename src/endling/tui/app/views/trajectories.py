@@ -101,8 +101,15 @@ class TrajectoriesView(View):
         return self._framing(summary).log if summary and drawn and self._data else super().log
 
     def hints(self) -> Sequence[Hint]:
+        model, shown = self.state.session.model, self.outputs
+        wholes = [Plotted.of(each).label for each in folded(model, model.variables)]
+        unseen = len(wholes) - len(shown) if not self._chosen and shown == wholes[:4] else 0
         back = [("esc", "ensemble")] * bool(self.state.replay)
-        return [*back, self.log_hint, ("v", "variables")]
+        return [
+            *back,
+            self.log_hint,
+            ("v", f"variables ({unseen} more)" if unseen else "variables"),
+        ]
 
     def choose(self) -> Dialog:
         def done(names: list[str]) -> None:
