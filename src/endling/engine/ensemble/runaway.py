@@ -112,6 +112,6 @@ def sign_hint(model: Model, state: Mapping[str, float]) -> str | None:
     if len(adding) < 2 or any(own.get(variable, 0) < 0 for own in changes.values()):
         return None
     return (
-        f"No event lowers {variable}: each of {listed(adding)} adds to it. If one is a death, write "
-        f"change = {{ {variable} = -1 }}."
+        f"No event lowers {variable}: each of {listed(adding)} adds to it. If one is a death, "
+        f"write change = {{ {variable} = -1 }}."
     )

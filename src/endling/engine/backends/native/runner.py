@@ -106,7 +106,7 @@ class NativeRunner:
             died, ended = np.count_nonzero(status == 0), np.count_nonzero(status >= 0)
             halts = int(max(len(log) + died, ended))  # a lane past the grid logs nothing
             self._size = _sizes[hash(self._key)] = size.after(seconds, count, rounds, useful, halts)
-            if in_order:
+            if in_order and (ended or seconds >= _SECONDS / 4):  # else it was too brief to tell
                 in_a_job = ended * max(_SECONDS / max(seconds, 1e-6), 1)
                 self._endings = max(min(in_a_job, COHORT), _MEMORY * (self._endings or 0))
         return after, log
