@@ -11,7 +11,7 @@ from endling.engine.common.estimates import Estimate
 from endling.engine.common.numbers import Floats
 from endling.engine.kernel.lanes import Status
 from endling.engine.model.expression import show
-from endling.engine.planning.idle import is_idle, left_out
+from endling.engine.planning.idle import left_out
 from endling.errors import InputError, RunError
 from endling.sessions.hardware.backends import Hardware
 from endling.sessions.running.effects import Effect, Sensitivity
@@ -94,7 +94,6 @@ class SensitivityAnalysis:
         self._hardware, self._backend = hardware, backend
         labels = [*session.model.arrays, *session.model.parameters, *session.model.variables]
         idle = left_out(session.plan, labels)
-        labels = [each for each in labels if not is_idle(session.plan, each)]
         self._left, self._skipped = labels[:MOST_VALUES], list[str]()
         self._pair: _Pair | None = None
         self._risks: list[Effect] = []
