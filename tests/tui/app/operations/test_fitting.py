@@ -64,7 +64,7 @@ async def test_a_small_screen_shows_a_warning_with_its_fix_as_the_form_takes_it(
         await begin(user)
         await end(user, fit)
         assert "! Choose one, as in where site=ash." in user.screen
-        assert user.screen.index("! Choose") < user.screen.index("from 13 to 5 ever: 20%")
+        assert user.screen.index("! Choose") < user.screen.index("13 to 5 ever: 20%")
 
 
 async def test_the_worker_is_given_the_fit_and_its_band_is_drawn_until_it_ends(opened):

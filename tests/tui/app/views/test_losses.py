@@ -26,7 +26,9 @@ async def test_the_ranking_scrolls_past_a_chart_that_stays_and_a_name_is_found(o
         first = "1 patch_100 90% (88 to 91.7) 1.26 (1 to 1.58)"
         assert first in " ".join(user.screen.split())
         await user.press(*["pagedown"] * 4)
-        assert "100 patch_1 0% (0 to 0.383) more than 20" in " ".join(user.screen.split())
+        text = " ".join(user.screen.split())
+        assert "patch_1 0% (0 to 0.383) more than 20" in text
+        assert "99 patch_2 " in text and "100 patch_1 " not in text  # one never lost has no rank
         assert "95% interval" in user.screen and "patch_50 " not in user.screen
         await user.press("v", *"patch[50]", "enter")
         assert "51 patch_50 " in user.screen

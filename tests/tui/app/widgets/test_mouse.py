@@ -36,10 +36,10 @@ async def test_the_wheel_and_the_page_keys_scroll_a_long_tab_and_the_parameters(
         await user.wheel("alpha", 9)
         assert "ceiling" in user.screen and "alpha" not in user.screen
         await user.press("7")
-        await user.wheel("extinct when", 1)
-        assert "extinct when" not in user.screen
+        await user.wheel("risk by time", 1)
+        assert "risk by time" not in user.screen
         await user.press("pageup")
-        assert "extinct when" in user.screen
+        assert "risk by time" in user.screen
 
 
 async def test_a_click_ticks_a_name_picks_an_item_and_moves_in_a_form(opened):
