@@ -4,13 +4,13 @@ import inspect
 import re
 from pathlib import Path
 
-from endling import api, compared, labelled, saved
+from endling import api, labelled
 from endling.sessions.options import HELP
 
 PAGE = Path(__file__).with_name("api.md")
 FUNCTIONS = (api.run, api.sweep, api.compare, api.theory, api.fit, api.export, api.new)
-FUNCTIONS += (saved.list_sessions, saved.rename, saved.delete)
-RESULTS = (labelled.RunResult, labelled.SweepResults, compared.ComparisonResult, labelled.FitResult)
+FUNCTIONS += (api.list_sessions, api.rename, api.delete)
+RESULTS = (labelled.RunResult, labelled.SweepResults, labelled.ComparisonResult, labelled.FitResult)
 
 PREAMBLE = """\
 Importing `endling` changes no JAX setting. Calling it turns off GPU preallocation, if JAX has not

@@ -13,8 +13,18 @@ from typing import TYPE_CHECKING
 from endling.errors import EndlingError, InputError, RunError
 
 if TYPE_CHECKING:
-    from endling.api import compare, export, fit, new, run, sweep, theory
-    from endling.saved import delete, list_sessions, rename
+    from endling.api import (
+        compare,
+        delete,
+        export,
+        fit,
+        list_sessions,
+        new,
+        rename,
+        run,
+        sweep,
+        theory,
+    )
 
 __all__ = [
     "EndlingError",
@@ -37,8 +47,7 @@ def __getattr__(name: str) -> object:
     if name == "__version__":
         return importlib.import_module("importlib.metadata").version("endling")
     if name in __all__:
-        module = "saved" if name in ("delete", "list_sessions", "rename") else "api"
-        return getattr(importlib.import_module(f"endling.{module}"), name)
+        return getattr(importlib.import_module("endling.api"), name)
     raise AttributeError(f"module 'endling' has no attribute '{name}'")
 
 

@@ -1,6 +1,5 @@
-"""What the public functions return: NumPy arrays with names, one call from pandas or xarray."""
+"""What `endling.run` returns."""
 
-import importlib
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
@@ -10,34 +9,13 @@ import numpy as np
 from endling.engine.common.estimates import Estimate
 from endling.engine.common.numbers import Floats
 from endling.engine.ensemble.summary import BAND
-from endling.engine.fitting.results import Fit
 from endling.errors import InputError
-from endling.sessions.analyses.fitting import fit_calendar
+from endling.labelled.frames import calendar_coordinate, library
 from endling.sessions.export import loss_tables, tidy
 from endling.sessions.fitted_risk import fitted_risk
 from endling.sessions.running.results import Result
 from endling.sessions.running.runs import Run
-from endling.sessions.running.sweep_run import SweepRun
-from endling.sessions.time_axis import TimeAxis, axis_of, time_axis
-
-
-def _library(name: str) -> Any:
-    try:
-        return importlib.import_module(name)
-    except ImportError:
-        raise InputError(f"this needs {name}. Install it with: pip install {name}") from None
-
-
-def _calendar(axis: TimeAxis, times: Floats, *taken: str) -> dict[str, Any]:
-    """A second coordinate along `time`, where the data have times of their own."""
-    if not axis.own:
-        return {}
-    return {_apart(axis.label, list(taken)): ("time", list(map(axis.cell, times.tolist())))}
-
-
-def _apart(label: str, taken: list[str]) -> str:
-    """A model may have a variable called `time` or `survival`."""
-    return _apart(f"{label}_", taken) if label in taken else label
+from endling.sessions.time_axis import TimeAxis, time_axis
 
 
 class RunResult:
@@ -163,7 +141,7 @@ class RunResult:
         }
         if table not in tables:
             raise InputError(f"table: is '{table}'. Use {' or '.join(map(repr, tables))}.")
-        return _library("pandas").DataFrame(tables[table](self._result))
+        return library("pandas").DataFrame(tables[table](self._result))
 
     def to_xarray(self) -> Any:
         """A Dataset of `survival`, `means`, `sds`, `band`, `outcome` and `log10_extinction_time`.
@@ -177,8 +155,8 @@ class RunResult:
         if summary.rare:
             risks = {"log10_risk": (("time", "bound"), summary.rare.log10_risks)}
             along = {"time": self.grid, "bound": list(tidy.BOUNDS)}
-            own = _calendar(self.calendar, self.grid, *risks, *along)
-            return _library("xarray").Dataset(risks, along | own)
+            own = calendar_coordinate(self.calendar, self.grid, *risks, *along)
+            return library("xarray").Dataset(risks, along | own)
         variables = {
             "survival": (("time", "bound"), summary.survival),
             "means": (("name", "time"), summary.mean),
@@ -204,9 +182,9 @@ class RunResult:
                 "log10_median_loss_time": (("loss", "bound"), losses.log10_median_time),
                 "loss_time": (("loss", "path"), np.array(list(self.loss_times.values()))),
             }
-        coordinates |= _calendar(self.calendar, self.grid, *variables, *coordinates)
+        coordinates |= calendar_coordinate(self.calendar, self.grid, *variables, *coordinates)
         about = {key: getattr(self, key) for key in ("model", "method", "seed", "status")}
-        return _library("xarray").Dataset(variables, coordinates, about)
+        return library("xarray").Dataset(variables, coordinates, about)
 
     def __repr__(self) -> str:
         keys = ("model", "method", "seed", "status", "paths", "p_extinct", "log10_mean_time")
@@ -214,118 +192,3 @@ class RunResult:
         if fitted := self.fitted_risk:
             figures.append(f"fitted_risk={fitted.p_extinct or fitted.why_not!r}")
         return f"RunResult({', '.join(figures)})"
-
-
-class SweepResults:
-    """What `endling.sweep` returns, as `swept` in its example and in these.
-
-    - `values` and `points`: each point's values and `RunResult`. The last name changes fastest.
-    - `exponents` and `verdicts`: for each point, by group, or None if they were not found.
-    - `V` and `exact_V`, if the model's size was varied; `notes` and `warnings`.
-
-    >>> risks = [point.p_extinct.value for point in swept.points]
-    """
-
-    def __init__(self, sweep_run: SweepRun, warnings: Sequence[str] = ()) -> None:
-        self.warnings = list(warnings)
-        self._sweep_run, self._result = sweep_run, sweep_run.result()
-        self.values = sweep_run.values
-        self.points = list(map(RunResult, sweep_run.runs))
-        self.exponents = [run.exponents for run in sweep_run.runs]
-        self.verdicts = [run.verdicts for run in sweep_run.runs]
-        self.V, self.exact_V, self.notes = self._result.V, self._result.exact_V, self._result.notes
-
-    def json(self) -> dict[str, Any]:
-        """A dictionary of what `endling sweep --json` prints, without `session`.
-
-        >>> first = swept.json()["points"][0]
-        """
-        return self._sweep_run.json() | {"warnings": self.warnings}
-
-    def to_pandas(self) -> Any:
-        """A DataFrame with a row for each measure at each point.
-
-        >>> risks = swept.to_pandas().query("measure == 'p_extinct'")
-        """
-        return _library("pandas").DataFrame(tidy.sweep_table(self._result))
-
-    def to_xarray(self) -> Any:
-        """A Dataset of each measure, over the varied names and `bound`.
-
-        >>> lowest = swept.to_xarray().p_extinct.sel(K=10, bound="low")
-        """
-        coordinates: dict[str, Any] = {axis.name: list(axis.values) for axis in self._result.axes}
-        coordinates[_apart("bound", list(coordinates))] = list(tidy.BOUNDS)
-        names, shape = list(coordinates), list(map(len, coordinates.values()))
-        variables = {
-            _apart(measure, names): (names, tidy.bounds(each).reshape(shape))
-            for measure, each in self._result.measures().items()
-        }
-        return _library("xarray").Dataset(variables, coordinates)
-
-    def __repr__(self) -> str:
-        varied = [axis.name for axis in self._result.axes]
-        return f"SweepResults(vary={varied}, points={len(self.points)}, V={self.V})"
-
-
-class FitResult(Fit):
-    """What `endling.fit` returns, as `fitted` in its example.
-
-    >>> loss = fitted.json()["loss"]
-    """
-
-    @property
-    def calendar(self) -> TimeAxis:
-        """The data's own years or dates.
-
-        >>> last = fitted.calendar.cell(fitted.observations.times[-1])
-        """
-        return axis_of(self)
-
-    def json(self) -> dict[str, Any]:
-        """A dictionary of its estimates, with the `calendar` that `endling fit --json` prints.
-
-        >>> last = fitted.json()["calendar"]["last"]
-        """
-        return super().json() | fit_calendar(self)
-
-    def to_pandas(self) -> Any:
-        """A DataFrame with a row for each estimate, observation, and point of a curve or band.
-
-        >>> curve = fitted.to_pandas().query("kind == 'fitted'")
-        """
-        return _library("pandas").DataFrame(tidy.fit_table(self))
-
-    def to_xarray(self) -> Any:
-        """A Dataset of `estimate`, `observed` and `fitted`. A likelihood adds the filtered `band`.
-
-        >>> drift = fitted.to_xarray().estimate.sel(parameter="mu", bound="value")
-        """
-        seen = self.observations
-        if not self.done:
-            raise InputError("the fit is paused, and has no estimates yet. Finish it first.")
-        variables: dict[str, Any] = {
-            "estimate": (("parameter", "bound"), tidy.bounds(list(self.parameters.values()))),
-            "observed": (("name", "observed_time"), list(seen.values.values())),
-            "fitted": (("name", "time"), [self.curves[label] for label in seen.values]),
-        }
-        coordinates = {
-            "parameter": list(self.parameters),
-            "bound": list(tidy.BOUNDS),
-            "name": list(seen.values),
-            "observed_time": seen.times,
-            "time": self.curve_times,
-        }
-        about = {"loss": self.loss}
-        if self.bands:
-            variables["band"] = ("filtered", "share", "time"), np.array([*self.bands.values()])
-            coordinates |= {"filtered": list(self.bands), "share": list(BAND)}
-        coordinates |= _calendar(self.calendar, self.curve_times, *variables, *coordinates)
-        if self.log_likelihood and self.aic is not None:
-            about |= {"log_likelihood": self.log_likelihood.value, "aic": self.aic}
-        return _library("xarray").Dataset(variables, coordinates, about)
-
-    def __repr__(self) -> str:
-        score = "log_likelihood" if self.log_likelihood else "loss"
-        figures = f"parameters={self.parameters}, {score}={getattr(self, score)}"
-        return f"FitResult({figures if self.done else f'paused at {self.progress:.0%}'})"

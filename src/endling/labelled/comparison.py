@@ -7,7 +7,7 @@ from typing import Any
 from endling.engine.common.estimates import Estimate
 from endling.engine.common.numbers import Floats
 from endling.engine.fitting.results import RiskDoubt
-from endling.labelled import _library
+from endling.labelled.frames import library
 from endling.sessions.analyses.comparison import Comparison, Scenario
 from endling.sessions.analyses.differences import MEASURES, risk_curve
 from endling.sessions.export.scenario_tables import scenarios_table
@@ -82,7 +82,7 @@ class ComparisonResult:
 
         >>> gains = compared.to_pandas().set_index("scenario").risk_difference
         """
-        return _library("pandas").DataFrame(scenarios_table(self._comparison))
+        return library("pandas").DataFrame(scenarios_table(self._comparison))
 
     def __repr__(self) -> str:
         return f"ComparisonResult({list(self.scenarios)}, {self.status})"
