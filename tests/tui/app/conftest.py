@@ -16,8 +16,10 @@ from textual.keys import _character_to_key
 
 from endling.engine.common import estimates
 from endling.engine.common.estimates import Estimate
+from endling.engine.ensemble.histograms import Histogram
 from endling.engine.ensemble.losses import Losses
-from endling.engine.ensemble.summary import Histogram, Summary, ThresholdRisk
+from endling.engine.ensemble.summary import Summary
+from endling.engine.ensemble.thresholds import ThresholdRisk
 from endling.sessions.request import Request
 from endling.sessions.workers import messages
 from endling.sessions.workers.messages import Snapshot, Start

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from endling.engine.common.numbers import Floats
 
@@ -26,6 +26,17 @@ class Estimate:
     @property
     def half_width(self) -> float:
         return max(self.high - self.value, self.value - self.low)
+
+
+def known(row: ArrayLike) -> Estimate | None:
+    """From (value, low, high), if all are finite."""
+    ends = np.asarray(row, float).tolist()
+    return Estimate(*ends) if all(map(math.isfinite, ends)) else None
+
+
+def complement(rows: Floats) -> Floats:
+    """The chances of the opposite, for rows of (value, low, high)."""
+    return 1 - rows[:, [0, 2, 1]]
 
 
 def student(freedom: int) -> float:

@@ -4,6 +4,7 @@ import codecs
 import re
 import tomllib
 import unicodedata
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -93,3 +94,11 @@ def parse_toml(text: str, origin: str) -> Table:
 def printable(text: str) -> str:
     """The text with escape codes and other control characters spelled out, line ends kept."""
     return "".join(c if c.isprintable() or c == "\n" else ascii(c)[1:-1] for c in text)
+
+
+def listed(words: Iterable[str], most: int = 11) -> str:
+    """Such as "a, b and c". Of too many, the `most` are named and the rest counted."""
+    words = list(words)
+    if len(words) > most + 1:
+        words = [*words[:most], f"{len(words) - most:,} more"]
+    return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))

@@ -1,13 +1,54 @@
-"""The edges of bins, for sizes and for times of extinction."""
+"""The histograms of final sizes and of times of extinction."""
 
 import math
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from endling.engine.common.numbers import Floats, round_down
+from endling.engine.ensemble.digests import Digest, binned, log10_times
 
 _BINS = 60
 _LARGEST_WHOLE = 1e12
+_LARGEST_LOG10 = 290
+
+
+@dataclass(frozen=True)
+class Histogram:
+    edges: Floats
+    counts: Floats
+
+
+def of_final_sizes(sample: Sequence[Digest]) -> Histogram | None:
+    parts = [each.finals for each in sample]
+    if not (ends := _ends(parts)):
+        return None
+    edges = even_edges(*ends, all(each.whole for each in sample))
+    return Histogram(edges, binned(parts, edges))
+
+
+def of_times(sample: Sequence[Digest], until: float) -> tuple[Histogram | None, Histogram | None]:
+    """Of the deaths after time 0: in linear bins, and in bins of the log10."""
+    logs = [each.logs for each in sample]
+    parts = [part[part.searchsorted(-np.inf, "right") : part.searchsorted(np.inf)] for part in logs]
+    if not (ends := _ends(parts)):
+        return None, None
+    whole = all(each.whole_times for each in sample)
+    edges = log10_time_edges(*ends, whole)
+    in_logs = Histogram(edges, binned(parts, edges))
+    if abs(ends[1]) > _LARGEST_LOG10:
+        return None, in_logs
+    edges = time_edges(10 ** ends[0], 10 ** ends[1], until, whole)
+    return Histogram(edges, binned(parts, log10_times(edges, False), "right")), in_logs
+
+
+def _ends(parts: Sequence[Floats]) -> tuple[float, float] | None:
+    """The least and the most of some sorted parts, if both are finite."""
+    ends = np.array([part[[0, -1]] for part in parts if len(part)])
+    if not len(ends) or not np.isfinite(ends).all():
+        return None
+    return float(ends.min()), float(ends.max())
 
 
 def even_edges(low: float, high: float, whole: bool = False) -> Floats:

@@ -9,7 +9,7 @@ import numpy as np
 
 from endling.engine.backends.cohorts import loss_rows
 from endling.engine.common import estimates
-from endling.engine.common.estimates import Estimate
+from endling.engine.common.estimates import Estimate, known
 from endling.engine.common.numbers import Floats
 from endling.engine.ensemble.digests import log10_times
 from endling.engine.ensemble.loss_record import LossRecord, counts_of
@@ -35,11 +35,7 @@ class Losses:
 
     def estimates(self) -> dict[str, dict[str, Estimate | None]]:
         """As the JSON has them."""
-
-        def known(row: list[float]) -> Estimate | None:
-            return Estimate(*row) if math.isfinite(sum(row)) else None
-
-        rows = zip(self.names, self.p_lost.tolist(), self.log10_median_time.tolist(), strict=True)
+        rows = zip(self.names, self.p_lost, self.log10_median_time, strict=True)
         return {name: {"p_lost": known(p), "log10_median_time": known(m)} for name, p, m in rows}
 
 

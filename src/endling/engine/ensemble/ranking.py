@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from endling.engine.common.estimates import Estimate, student
+from endling.engine.common.estimates import student
 from endling.engine.common.numbers import Floats, Ints
 from endling.engine.ensemble.losses import Losses
 from endling.engine.ensemble.summary import Summary
@@ -20,11 +20,6 @@ def order_caveat(summary: Summary) -> list[str]:
     """For beside a ranking that rests on a sample."""
     sampled = summary.paths > 1 and summary.losses and len(summary.losses.names) > 1
     return ["Where intervals overlap, the order may be chance."] if sampled else []
-
-
-def known(row: Floats) -> Estimate | None:
-    """From (value, low, high)."""
-    return Estimate(*row.tolist()) if np.isfinite(row).all() else None
 
 
 def mean_remaining(summary: Summary) -> Floats:

@@ -51,10 +51,6 @@ class RiskRange:
         """As the JSON has them."""
         return {key: each for key, each in vars(self).items() if key not in _CURVES}
 
-    def at(self, row: int) -> Estimate | None:
-        """At one time of the grid."""
-        return Estimate(*self.risks[row].tolist()) if self.p_extinct else None
-
 
 _latest: weakref.WeakKeyDictionary[Tally, tuple[object, Floats, RiskRange]] = (
     weakref.WeakKeyDictionary()

@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,54 +14,16 @@ from endling.engine.common.estimates import Estimate
 from endling.engine.common.numbers import Floats, Ints
 from endling.engine.ensemble import digests, histograms, thresholds
 from endling.engine.ensemble.digests import Digest, log10_times
+from endling.engine.ensemble.histograms import Histogram
 from endling.engine.ensemble.losses import Losses, summarise_losses
 from endling.engine.ensemble.risk_range import RiskRange, risk_range
 from endling.engine.ensemble.tally import Tally
+from endling.engine.ensemble.thresholds import ThresholdRisk
 from endling.engine.kernel.lanes import Status
-from endling.engine.planning.plan import Plan
 
 BAND = (0.05, 0.5, 0.95)
 SAMPLE_PATHS = 6
 RECENT = 200
-_LARGEST_LOG10 = 290
-
-
-@dataclass(frozen=True)
-class Histogram:
-    edges: Floats
-    counts: Floats
-
-
-@dataclass(frozen=True)
-class ThresholdRisk:
-    """The chance that a quantity is at or below each level at some time up to the horizon."""
-
-    quantity: str
-    rising: bool  # at or above instead, and the levels then run downwards
-    bounded: bool  # the first level is the rule's. Paths stop there, so those beyond are unknown
-    or_extinct: bool  # the rule is of another kind, and a path that meets it counts at every level
-    whole: bool  # so are all the paths' least values
-    levels: Floats
-    risks: Floats  # [level, (value, low, high)]
-
-    @property
-    def test(self) -> str:
-        return ">=" if self.rising else "<="
-
-    def notes(self, plan: Plan) -> Iterator[str]:
-        """How to read it."""
-        if self.bounded:
-            side = "higher" if self.rising else "lower"
-            yield f"Paths stop at {self.levels[0]:,.12g}, so {side} levels are unknown."
-        if self.or_extinct:
-            yield (
-                f"The rule is no fixed threshold on {self.quantity}, so a path that meets it "
-                "counts at every level."
-            )
-        if plan.model.doubt and plan.model.extinct is None:
-            yield "Each risk is a mean over the doubt. Its range needs an extinct rule."
-        if plan.abilities.order:
-            yield "The error of the step is not measured at each level."
 
 
 @dataclass(frozen=True)
@@ -141,7 +103,7 @@ class Summary:
     @property
     def risks(self) -> Floats:
         """As `survival`, for having died by each time. Splitting's keep their digits."""
-        risks = 10**self.rare.log10_risks if self.rare else 1 - self.survival[:, [0, 2, 1]]
+        risks = 10**self.rare.log10_risks if self.rare else estimates.complement(self.survival)
         if self.followed:  # or rounding could put the last above `p_extinct`
             risks[:, 0] = np.rint(risks[:, 0] * self.followed) / self.followed
         return risks
@@ -177,8 +139,8 @@ def summarise(tally: Tally) -> Summary:
         mean_time = median_time = Estimate.around(logs[0][0], 0) if known else None
     # Those that die first are no fair sample, so the log keeps to the counted paths once it can.
     listed = _latest_deaths(record, sample) if counted else _deaths(later)[-RECENT:]
-    times, in_logs = _times(sample, plan.settings.until)
-    by_threshold, spread = _by_threshold(tally, sample, counted)
+    times, in_logs = histograms.of_times(sample, plan.settings.until)
+    levels = thresholds.levels_for(plan, sample)
     return Summary(
         paths=tally.paths,
         extinct=died + _count(later, Status.EXTINCT),
@@ -200,14 +162,14 @@ def summarise(tally: Tally) -> Summary:
         samples=kept[:, :SAMPLE_PATHS].copy(),
         log10_times=in_logs,
         log10_survival=_log_survival(died, counted, in_logs),
-        final_sizes=None if plan.logarithmic or exploded else _final_sizes(sample),
+        final_sizes=None if plan.logarithmic or exploded else histograms.of_final_sizes(sample),
         recent=np.c_[
             listed, log10_times(record["time"][listed], plan.logarithmic), record["peak"][listed]
         ],
         losses=summarise_losses(tally, counted),
-        risk_range=spread,
+        risk_range=risk_range(tally, counted, thresholds.bearing(plan.model).sign, levels),
         times=times,
-        by_threshold=by_threshold,
+        by_threshold=thresholds.risk_at(plan, sample, levels) if len(levels) else None,
         followed=int(count[0]),
     )
 
@@ -241,63 +203,6 @@ def _band(kept: Floats, count: Floats) -> Floats:
             values.sort()
             band[:, :, times] = np.quantile(values, BAND, axis=-1, overwrite_input=True)
     return band
-
-
-def _ends(parts: Sequence[Floats]) -> tuple[float, float] | None:
-    """The least and the most of some sorted parts, if both are finite."""
-    ends = np.array([part[[0, -1]] for part in parts if len(part)])
-    if not len(ends) or not np.isfinite(ends).all():
-        return None
-    return float(ends.min()), float(ends.max())
-
-
-def _final_sizes(sample: Sequence[Digest]) -> Histogram | None:
-    parts = [each.finals for each in sample]
-    if not (ends := _ends(parts)):
-        return None
-    edges = histograms.even_edges(*ends, all(each.whole for each in sample))
-    return Histogram(edges, digests.binned(parts, edges))
-
-
-def _times(sample: Sequence[Digest], until: float) -> tuple[Histogram | None, Histogram | None]:
-    """Of the deaths after time 0: in linear bins, and in bins of the log10."""
-    logs = [each.logs for each in sample]
-    parts = [part[part.searchsorted(-np.inf, "right") : part.searchsorted(np.inf)] for part in logs]
-    if not (ends := _ends(parts)):
-        return None, None
-    whole = all(each.whole_times for each in sample)
-    edges = histograms.log10_time_edges(*ends, whole)
-    in_logs = Histogram(edges, digests.binned(parts, edges))
-    if abs(ends[1]) > _LARGEST_LOG10:
-        return None, in_logs
-    edges = histograms.time_edges(10 ** ends[0], 10 ** ends[1], until, whole)
-    return Histogram(edges, digests.binned(parts, log10_times(edges, False), "right")), in_logs
-
-
-def _by_threshold(
-    tally: Tally, sample: Sequence[Digest], counted: int
-) -> tuple[ThresholdRisk | None, RiskRange | None]:
-    """And the range over the doubt, which is found for times and levels together."""
-    plan, levels = tally.plan, np.zeros(0)
-    bearing = thresholds.bearing(plan.model)
-    if counted and not thresholds.why_no_curve(plan):
-        levels = thresholds.levels_for(plan, sample)
-    spread = risk_range(tally, counted, bearing.sign, levels)
-    if not len(levels):
-        return None, spread
-    risks = estimates.wilson(thresholds.reached(sample, bearing.sign, levels), counted)
-    if plan.deterministic:
-        risks[:, 1:] = risks[:, :1]
-    found = ThresholdRisk(
-        quantity=bearing.quantity,
-        rising=bearing.sign < 0,
-        bounded=bearing.floor is not None,
-        or_extinct=bearing.floor is None and plan.model.extinct is not None,
-        whole=thresholds.is_whole(plan, sample),
-        levels=bearing.sign * levels + 0.0,
-        risks=risks,
-    )
-    return found, spread
 
 
 def _log_survival(died: int, counted: int, times: Histogram | None) -> Floats:

@@ -6,11 +6,12 @@ stops. The share whose least value is at or below a level is the risk with that 
 
 import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from endling.engine.common.estimates import wilson
 from endling.engine.common.numbers import Floats, round_down
 from endling.engine.ensemble.digests import Digest
 from endling.engine.model import extinct_rule
@@ -24,6 +25,38 @@ _MOST_DECADES = 6
 _LARGEST = 1e300
 _LONGEST_NAME = 24
 NO_SIZES = "No path has finished, or the population is not a number on some."
+
+
+@dataclass(frozen=True)
+class ThresholdRisk:
+    """The chance that a quantity is at or below each level at some time up to the horizon."""
+
+    quantity: str
+    rising: bool  # at or above instead, and the levels then run downwards
+    bounded: bool  # the first level is the rule's. Paths stop there, so those beyond are unknown
+    or_extinct: bool  # the rule is of another kind, and a path that meets it counts at every level
+    whole: bool  # so are all the paths' least values
+    levels: Floats
+    risks: Floats  # [level, (value, low, high)]
+
+    @property
+    def test(self) -> str:
+        return ">=" if self.rising else "<="
+
+    def notes(self, plan: Plan) -> Iterator[str]:
+        """How to read it."""
+        if self.bounded:
+            side = "higher" if self.rising else "lower"
+            yield f"Paths stop at {self.levels[0]:,.12g}, so {side} levels are unknown."
+        if self.or_extinct:
+            yield (
+                f"The rule is no fixed threshold on {self.quantity}, so a path that meets it "
+                "counts at every level."
+            )
+        if plan.model.doubt and plan.model.extinct is None:
+            yield "Each risk is a mean over the doubt. Its range needs an extinct rule."
+        if plan.abilities.order:
+            yield "The error of the step is not measured at each level."
 
 
 @dataclass(frozen=True)
@@ -58,7 +91,7 @@ def bearing(model: Model) -> Bearing:
     return plain
 
 
-def is_whole(plan: Plan, sample: Sequence[Digest]) -> bool:
+def _is_whole(plan: Plan, sample: Sequence[Digest]) -> bool:
     """Whether the population takes only whole values, as far as its extremes show."""
     model = plan.integrated
     flowing = (model.flows.keys() | model.noisy) & model.reads(model.population)
@@ -84,9 +117,11 @@ def levels_for(plan: Plan, sample: Sequence[Digest]) -> Floats:
     """Round levels, times the sign, from the rule's own to one that every path has reached.
 
     With no such level they start at 0 or below. A deterministic run's own least value is among
-    them. There are none if a path's least value is not a number.
+    them. There are none if the run gives no curve, or a path's least value is not a number.
     """
-    of, whole = bearing(plan.model), is_whole(plan, sample)
+    if not sample or why_no_curve(plan):
+        return np.zeros(0)
+    of, whole = bearing(plan.model), _is_whole(plan, sample)
     parts = [part for each in sample if len(part := each.spared(of.sign))]
     if any(np.isnan(part[-1]) for part in parts):
         return np.zeros(0)
@@ -127,7 +162,21 @@ def _by_decades(low: float, high: float, whole: bool) -> Floats:
     return levels[(levels > low) & (levels % 1 == 0 if whole else True)]
 
 
-def reached(sample: Sequence[Digest], sign: int, levels: Floats) -> Floats:
-    """How many paths met the rule, or else came to each level."""
-    found = [len(each.logs) + each.spared(sign).searchsorted(levels, "right") for each in sample]
-    return np.asarray(np.sum(found, axis=0), float)
+def risk_at(plan: Plan, sample: Sequence[Digest], levels: Floats) -> ThresholdRisk:
+    """The share of paths that met the rule, or else came to each of the `levels_for` them."""
+    of = bearing(plan.model)
+    reached = sum(
+        len(each.logs) + each.spared(of.sign).searchsorted(levels, "right") for each in sample
+    )
+    risks = wilson(reached, sum(each.paths for each in sample))
+    if plan.deterministic:
+        risks[:, 1:] = risks[:, :1]
+    return ThresholdRisk(
+        quantity=of.quantity,
+        rising=of.sign < 0,
+        bounded=of.floor is not None,
+        or_extinct=of.floor is None and plan.model.extinct is not None,
+        whole=_is_whole(plan, sample),
+        levels=of.sign * levels + 0.0,
+        risks=risks,
+    )

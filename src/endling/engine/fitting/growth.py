@@ -14,7 +14,8 @@ from scipy import special
 
 from endling.engine.common.estimates import Estimate
 from endling.engine.common.numbers import Floats
-from endling.engine.fitting.intervals import bound_warnings, listed
+from endling.engine.common.text import listed
+from endling.engine.fitting.intervals import bound_warnings
 from endling.engine.fitting.results import Fit, Observations, Risk, Sample
 from endling.engine.fitting.unknowns import Free, Unknown, ancestors, read_unknowns
 from endling.engine.model.calculus import ZERO

@@ -9,15 +9,11 @@ from scipy import special
 
 from endling.engine.common.estimates import Estimate
 from endling.engine.common.numbers import Floats
+from endling.engine.common.text import listed
 from endling.engine.fitting.unknowns import Unknown
 
 # An effect this small beside the largest is within the solver's error.
 _NEGLIGIBLE = 1e-6
-
-
-def listed(labels: Sequence[str]) -> str:
-    shown = [*labels[:11], f"{len(labels) - 11} more"] if len(labels) > 12 else list(labels)
-    return " and ".join(filter(None, [", ".join(shown[:-1]), shown[-1]]))
 
 
 def estimates(

@@ -11,10 +11,10 @@ import numpy as np
 from endling.engine.backends.default import default_backend
 from endling.engine.common.estimates import Estimate
 from endling.engine.common.numbers import Floats
+from endling.engine.common.text import listed
 from endling.engine.dynamics.motion import drift
 from endling.engine.ensemble.single_paths import ode_path
 from endling.engine.fitting import intervals
-from endling.engine.fitting.intervals import listed
 from endling.engine.fitting.objective import Objective
 from endling.engine.fitting.plausible import plausible
 from endling.engine.fitting.results import Fit, Observations

@@ -3,8 +3,9 @@
 import contextlib
 import functools
 import textwrap
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 
+from endling.engine.common.text import listed
 from endling.engine.model.definition import Model
 from endling.engine.model.editing import changed
 from endling.engine.model.expression import names_in, show
@@ -13,14 +14,9 @@ from endling.engine.model.usage import Cutoff, Idle, usage
 from endling.engine.planning.plan import Plan
 from endling.errors import InputError
 
-_MOST_NAMED = 3
 _MOST_READ_AGAIN = 2_000  # formulas of a model whose presets are tried
 
-
-def _listed(words: Sequence[str], most: int = _MOST_NAMED) -> str:
-    if len(words) > most + 1:
-        words = [*words[:most], f"{len(words) - most:,} more"]
-    return " and ".join(filter(None, (", ".join(words[:-1]), words[-1])))
+_listed = functools.partial(listed, most=3)
 
 
 def _idle(plan: Plan, label: str, model: Model | None = None) -> Idle | None:

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from endling.engine.common.estimates import Estimate
+from endling.engine.common.estimates import Estimate, complement
 from endling.engine.common.numbers import round_down
 from endling.engine.ensemble.losses import unobserved
 from endling.engine.ensemble.summary import BAND, Rare, Summary, Trace
@@ -195,7 +195,7 @@ def summarise(run: Splitting) -> Summary:
         log10_median_time=log10_mean and _median(run, log10_mean),
         expected_minimum=None,
         grid=grid,
-        survival=1 - 10 ** risks[:, [0, 2, 1]],
+        survival=complement(10**risks),
         outputs=plan.outputs,
         mean=unknown,
         sd=unknown,

@@ -4,7 +4,7 @@ import dataclasses
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
-from endling.engine.fitting.intervals import listed
+from endling.engine.common.text import listed
 from endling.engine.fitting.kalman import fitting as kalman
 from endling.engine.fitting.results import Fit, Observations
 from endling.engine.fitting.unknowns import Free, ancestors, with_elements

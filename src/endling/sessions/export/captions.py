@@ -5,6 +5,7 @@ import re
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 
 from endling.engine.common.estimates import Estimate
+from endling.engine.common.text import listed
 from endling.engine.ensemble.summary import Summary
 from endling.engine.model.definition import Model
 from endling.engine.model.expression import (
@@ -37,11 +38,6 @@ def whole(text: str) -> str:
 
 def counted(count: int, noun: str) -> str:
     return whole(f"{count:,} {noun}{'s' * (count != 1)}")
-
-
-def listed(words: Iterable[str]) -> str:
-    *others, last = words
-    return f"{', '.join(others)} and {last}" if others else last
 
 
 def from_log10(log: float, digits: int = 3, plain: range = _PLAIN) -> str:

@@ -9,7 +9,8 @@ from matplotlib.axes import Axes
 from endling.engine.common.estimates import wilson
 from endling.engine.common.numbers import Floats
 from endling.engine.ensemble.death_times import DeathTimes
-from endling.engine.ensemble.summary import Histogram, ThresholdRisk
+from endling.engine.ensemble.histograms import Histogram
+from endling.engine.ensemble.thresholds import ThresholdRisk
 from endling.engine.fitting.results import RiskDoubt
 from endling.engine.model.expression import show
 from endling.sessions.export.captions import chance, figure, from_log10, interval, whole

@@ -11,12 +11,13 @@ from matplotlib.axes import Axes
 from numpy.typing import NDArray
 
 from endling.engine.common.numbers import Floats
+from endling.engine.common.text import listed
 from endling.engine.fitting.results import RiskDoubt
 from endling.engine.model.definition import REMAINING
 from endling.engine.model.folding import Family, folded
 from endling.errors import InputError
 from endling.sessions.export import captions
-from endling.sessions.export.captions import counted, figure, from_log10, interval, listed, whole
+from endling.sessions.export.captions import counted, figure, from_log10, interval, whole
 from endling.sessions.export.drawn_run import by_horizon
 from endling.sessions.export.figures import MOST_SERIES, Offered, model_sentences, plate_of
 from endling.sessions.export.panels import Panel, Plate, error_lengths, label_axes, say_empty

@@ -11,6 +11,8 @@ from typing import Any
 
 from endling.engine.common import estimates
 from endling.engine.ensemble import losses, risk_range, step_error, summary
+from endling.engine.ensemble.histograms import Histogram
+from endling.engine.ensemble.thresholds import ThresholdRisk
 from endling.engine.fitting import results
 from endling.engine.fitting.unknowns import Free
 from endling.engine.planning.settings import Settings
@@ -36,7 +38,11 @@ CODEC = Codec(
     {
         "endling.engine.estimates": _dataclasses(estimates),
         "endling.engine.settings": [Settings],
-        "endling.engine.summary": _dataclasses(summary, losses, risk_range),
+        "endling.engine.summary": [
+            *_dataclasses(summary, losses, risk_range),
+            Histogram,
+            ThresholdRisk,
+        ],
         "endling.engine.step_error": _dataclasses(step_error),
         "endling.engine.fitting.results": _dataclasses(results),
         "endling.engine.theory.answers": _dataclasses(answers),

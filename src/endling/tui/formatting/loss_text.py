@@ -3,8 +3,9 @@
 import math
 from collections.abc import Iterable
 
+from endling.engine.common.estimates import known
 from endling.engine.ensemble.losses import Losses
-from endling.engine.ensemble.ranking import known, mean_remaining
+from endling.engine.ensemble.ranking import mean_remaining
 from endling.engine.ensemble.step_error import Doubt
 from endling.engine.ensemble.summary import Summary
 from endling.engine.planning.settings import Settings

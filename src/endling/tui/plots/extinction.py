@@ -7,7 +7,8 @@ import numpy as np
 
 from endling.engine.common.numbers import Floats
 from endling.engine.ensemble.death_times import DeathTimes
-from endling.engine.ensemble.summary import Histogram, Summary
+from endling.engine.ensemble.histograms import Histogram
+from endling.engine.ensemble.summary import Summary
 from endling.engine.theory.answers import Exact
 from endling.sessions.fitted_risk import FittedRisk
 from endling.sessions.session import Pin

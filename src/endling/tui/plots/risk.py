@@ -6,8 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from endling.engine.common.estimates import complement
 from endling.engine.common.numbers import Floats, Ints
-from endling.engine.ensemble.summary import Summary, ThresholdRisk
+from endling.engine.ensemble.summary import Summary
+from endling.engine.ensemble.thresholds import ThresholdRisk
 from endling.engine.theory.answers import Exact
 from endling.sessions.fitted_risk import FittedRisk
 from endling.sessions.time_axis import TimeAxis
@@ -63,7 +65,7 @@ def time_chart(
     log_time: bool,
 ) -> RiskChart:
     x, alive = survival_curve(summary, time, log_time)
-    risks = 1 - alive[[0, 2, 1]].T
+    risks = complement(alive.T)
     layers = _layers(x, risks, doubt_band(summary, fitted, time, log_time), frame)
     if truth := exact_survival(summary, exact, time, log_time):
         layers.append(dataclasses.replace(truth, y=1 - truth.y))

@@ -9,7 +9,7 @@ import numpy as np
 
 from endling.engine.common.estimates import Estimate
 from endling.engine.common.numbers import Floats
-from endling.engine.fitting.intervals import listed
+from endling.engine.common.text import listed
 from endling.engine.fitting.kalman import form, remarks
 from endling.engine.fitting.kalman.maxima import maxima
 from endling.engine.fitting.kalman.passage import risks

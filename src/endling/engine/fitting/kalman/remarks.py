@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from endling.engine.fitting.intervals import bound_warnings, listed
+from endling.engine.common.text import listed
+from endling.engine.fitting.intervals import bound_warnings
 from endling.engine.fitting.kalman.form import Terms
 from endling.engine.fitting.kalman.maxima import NEAR, Maxima
 from endling.engine.fitting.kalman.posterior import ENOUGH, Posterior

@@ -3,7 +3,7 @@
 import numpy as np
 
 from endling.engine.common.numbers import Floats
-from endling.engine.fitting.intervals import listed
+from endling.engine.common.text import listed
 from endling.engine.fitting.likelihood.chains import Chains
 from endling.engine.fitting.likelihood.filter import Filter, Filtered
 from endling.engine.fitting.likelihood.journal import Journal, Work

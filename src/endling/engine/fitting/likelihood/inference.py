@@ -10,7 +10,7 @@ import numpy as np
 from endling.engine.backends.protocol import Backend
 from endling.engine.common.estimates import Estimate
 from endling.engine.common.numbers import Arrays, Floats
-from endling.engine.fitting.intervals import listed
+from endling.engine.common.text import listed
 from endling.engine.fitting.likelihood import checks, noise, present
 from endling.engine.fitting.likelihood.domains import within_laws
 from endling.engine.fitting.likelihood.estimation import Estimation

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from endling.engine.common.numbers import Floats
-from endling.engine.fitting.intervals import listed
+from endling.engine.common.text import listed
 from endling.engine.fitting.unknowns import Unknown
 
 _BEYOND = 1e7  # how far a value may go past the sizes that were expected

@@ -10,7 +10,7 @@ from scipy.sparse import csgraph
 
 from endling.engine.common.estimates import Estimate
 from endling.engine.common.numbers import Floats
-from endling.engine.fitting.intervals import listed
+from endling.engine.common.text import listed
 from endling.engine.fitting.likelihood.chains import Chains
 from endling.engine.fitting.likelihood.journal import Journal, Work
 from endling.engine.fitting.likelihood.noise import finer, pooled

@@ -5,6 +5,7 @@ from collections.abc import Collection, Iterable, Mapping
 
 import numpy as np
 
+from endling.engine.common import text
 from endling.engine.dynamics.expectation import at_means
 from endling.engine.dynamics.motion import after_a_step
 from endling.engine.model.calculus import ZERO
@@ -15,11 +16,8 @@ from endling.engine.theory.matrix.rarity import COUNTED, Rarity
 from endling.engine.theory.matrix.terms import NoGrowthError
 
 
-def listed(labels: Iterable[str], most: int = 4) -> str:
-    labels = list(labels)
-    if len(labels) > most + 1:
-        labels = [*labels[:most], f"{len(labels) - most:,} more"]
-    return " and ".join(filter(None, [", ".join(labels[:-1]), labels[-1]]))
+def listed(labels: Iterable[str]) -> str:
+    return text.listed(labels, most=4)
 
 
 @dataclasses.dataclass(frozen=True)

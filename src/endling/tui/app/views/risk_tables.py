@@ -6,7 +6,8 @@ import numpy as np
 
 from endling.engine.common.estimates import Estimate
 from endling.engine.common.numbers import Floats
-from endling.engine.ensemble.summary import Summary, ThresholdRisk
+from endling.engine.ensemble.summary import Summary
+from endling.engine.ensemble.thresholds import ThresholdRisk
 from endling.engine.theory.answers import Exact
 from endling.sessions.fitted_risk import FittedRisk
 from endling.sessions.time_axis import TimeAxis
