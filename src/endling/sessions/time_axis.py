@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from endling.engine.common.estimates import strict
-from endling.engine.common.numbers import Floats
+from endling.engine.common.numbers import Floats, round_step
 from endling.engine.common.text import Table
 from endling.engine.fitting.results import Fit
 from endling.sessions.data.times import UNITS, counts_years, unit_of
@@ -61,9 +61,7 @@ class TimeAxis:
         """At most so many round places between two that are `shown`, and their texts."""
         if not (high > low and math.isfinite(high - low)):
             return [], []
-        least = (high - low) / max(most - 1, 1)
-        decade = 10.0 ** math.floor(math.log10(least))
-        step = next(k * decade for k in (1, 2, 5, 10) if k * decade >= least * (1 - 1e-9))
+        step = round_step((high - low) / max(most - 1, 1))
         step = max(step, 1) if self.years and high - low >= 2 else step
         first, last = math.ceil(low / step - 1e-9), math.floor(high / step + 1e-9)
         places = [float(f"{k * step:.12g}") for k in range(first, last + 1)]
@@ -109,6 +107,9 @@ class TimeAxis:
     def elapsed_label(self) -> str:
         """For lengths of time from time 0, as on a log scale: "years after 2019"."""
         return (self.unit or "time") + f" after {self.text(0)}" * self.own
+
+
+MODEL_TIME = TimeAxis()  # where no data give another
 
 
 @dataclass(frozen=True)
@@ -187,7 +188,7 @@ class DateAxis(TimeAxis):
 def axis_of(fit: Fit | None) -> TimeAxis:
     """For the fit's own observations and curves, even while it is under way."""
     if fit is None:
-        return TimeAxis()
+        return MODEL_TIME
     data, calendar = fit.observations, fit.observations.calendar
     if calendar is None:
         return TimeAxis(data.time_label)

@@ -20,6 +20,12 @@ def round_down(step: float) -> float:
     return float(f"{max(m for m in (1, 2, 5) if m * decade <= step * 1.002) * decade:.0e}")
 
 
+def round_step(least: float) -> float:
+    """The smallest of 1, 2, 5, 10, 20... times a power of ten that is at least this."""
+    decade = 10.0 ** math.floor(math.log10(least))
+    return next(k * decade for k in (1, 2, 5, 10) if k * decade >= least * (1 - 1e-9))
+
+
 def probe_levels(dense: int, per_doubling: int) -> NDArray[np.float64]:
     """Every level below `dense`, and a geometric sample of those from there to the ceiling."""
     count = int(per_doubling * np.log2(CEILING / dense))

@@ -85,6 +85,11 @@ class RiskDoubt:
     caveat: str = ""  # likewise, if there is one that must not be taken as it stands
     resolution: float = 0.0  # an end nearer than this to 0 or 1 cannot be told from it
 
+    @property
+    def least(self) -> float:
+        """The `resolution` as it is written, in place of an end that is beyond it."""
+        return min(float(f"{self.resolution:.1g}"), 0.1)
+
     def figures(self) -> Table:
         """As the JSON and a session's [result] have them."""
         words = {"why_not": self.why_not or None, "caveat": self.caveat or None}

@@ -23,7 +23,7 @@ RISK = "probability of extinction"
 INTERVAL, DOUBT = "95% interval", "95% range over parameter doubt"
 
 _EXACT: Style = {"color": "black", "linestyle": "--", "linewidth": 0.9, "label": "exact"}
-_LONGEST, _UNNAMED = 32, "the population"  # characters of a quantity, and what stands for more
+_LONGEST = 32  # characters of a quantity that is spelled out
 
 
 def share_limits(axes: Axes) -> None:
@@ -47,17 +47,13 @@ def _caveat(doubt: RiskDoubt | None) -> str:
     return f" ({doubt.caveat})" if doubt and doubt.caveat else ""
 
 
-def resolution(doubt: RiskDoubt) -> float:
-    return min(float(f"{doubt.resolution:.1g}"), 0.1)
-
-
-def doubt_sentence(doubt: RiskDoubt | None) -> str:
+def _doubt_sentence(doubt: RiskDoubt | None) -> str:
     """What stands beside a fitted model's risk."""
     if doubt is None:
         return ""
     if (risk := doubt.p_extinct) is None:
         return f"Its range over parameter doubt is not known, as {doubt.why_not}."
-    least = resolution(doubt) or 1e-6 * (risk.high > 1e-6)
+    least = doubt.least or 1e-6 * (risk.high > 1e-6)
 
     def end(share: float) -> str:
         if share < least:
@@ -89,7 +85,7 @@ def _headline(run: DrawnRun) -> str:
     if not risk:
         return f"The risk{by} has no estimate yet" + f": {words.rstrip('.')}" * bool(words) + "."
     none = "No path went extinct. " * (not summary.rare and not summary.extinct)
-    return f"{none}The risk{by} is {risk}. {doubt_sentence(run.doubt)}".rstrip()
+    return f"{none}The risk{by} is {risk}. {_doubt_sentence(run.doubt)}".rstrip()
 
 
 def draw_risk(run: DrawnRun, survival: bool, axes: Axes) -> str:
@@ -157,12 +153,8 @@ def draw_rare_risk(run: DrawnRun, axes: Axes) -> str:
     return f"The cumulative risk, on a logarithmic scale{band}. {_headline(run)}"
 
 
-def _quantity(text: str) -> str:
-    return text if len(text) <= _LONGEST else _UNNAMED
-
-
 def draw_threshold(run: DrawnRun, curve: ThresholdRisk, axes: Axes) -> str:
-    x, quantity, by = curve.levels, _quantity(curve.quantity), by_horizon(run.session)
+    x, quantity, by = curve.levels, curve.quantity, by_horizon(run.session)
     steps = curve.whole and bool((abs(np.diff(x)) == 1).all())
     band = _estimate(axes, run, x, curve.risks, steps)
     words, spread = "", run.doubt.by_threshold if run.doubt else None
@@ -248,8 +240,8 @@ def draw_sizes(run: DrawnRun, sizes: Histogram, axes: Axes) -> str:
         log10_ticks(axes.xaxis)
     elif ((edges + 0.5) % 1 == 0).all():
         whole_ticks(axes.xaxis)
-    quantity = _quantity(show(run.plan.model.population))
-    named = f" ({quantity})" * (quantity != _UNNAMED)
+    text = show(run.plan.model.population)
+    quantity, named = (text, f" ({text})") if len(text) <= _LONGEST else ("the population", "")
     label_axes(axes, f"final population{named}", "share of paths")
     when = f"at {whole(run.time.text(until))}" if math.isfinite(until) else "as each path ended"
     dead = ", with extinct paths at their last state" * bool(summary.extinct)

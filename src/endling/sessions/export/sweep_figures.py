@@ -16,19 +16,13 @@ from endling.engine.fitting.results import RiskDoubt
 from endling.engine.model.definition import REMAINING
 from endling.engine.model.folding import Family, folded
 from endling.errors import InputError
+from endling.sessions.analyses.differences import RISKS
 from endling.sessions.export import captions
 from endling.sessions.export.captions import counted, figure, from_log10, interval, whole
 from endling.sessions.export.drawn_run import by_horizon
 from endling.sessions.export.figures import MOST_SERIES, Offered, model_sentences, plate_of
 from endling.sessions.export.panels import Panel, Plate, error_lengths, label_axes, say_empty
-from endling.sessions.export.risk_panels import (
-    DOUBT,
-    INTERVAL,
-    RISK,
-    resolution,
-    shade_doubt,
-    share_limits,
-)
+from endling.sessions.export.risk_panels import DOUBT, INTERVAL, RISK, shade_doubt, share_limits
 from endling.sessions.export.swept import Measure, final_members, number_lost
 from endling.sessions.export.ticks import log10_ticks, log_ticks, whole_ticks
 from endling.sessions.export.tidy import bounds
@@ -38,7 +32,6 @@ from endling.sessions.sweeps import MEASURES, RANGE, SweepResult
 from endling.sessions.time_axis import time_axis
 
 _STYLES = ("v--", "o-", "^:")
-_RISKS = ("p_extinct", "log10_p_extinct")
 _BARS = f"Bars are {INTERVAL}s for Monte Carlo error."
 
 
@@ -98,13 +91,13 @@ class _Swept:
             yield "Extinct paths count at their last state."
         if missing := int(np.isnan(rows[:, 0]).sum()):
             yield f"There is no estimate at {missing:,} of {counted(len(rows), 'point')}."
-        if measure in _RISKS:
+        if measure in RISKS:
             if why := dict.fromkeys(each.why_not for each in self.doubts if not each.p_extinct):
                 where = " at some points" * any(each.p_extinct for each in self.doubts)
                 yield f"The range over parameter doubt is not known{where} ({'; '.join(why)})."
             for caveat in dict.fromkeys(each.caveat for each in self.doubts if each.caveat):
                 yield f"The range over parameter doubt is qualified ({caveat})."
-            if least := max((resolution(e) for e in self.doubts if e.p_extinct), default=0):
+            if least := max((e.least for e in self.doubts if e.p_extinct), default=0):
                 yield f"Its ends are not resolved within {figure(least)} of 0 or 1."
 
 
@@ -138,7 +131,7 @@ def _draw_curve(swept: _Swept, measure: str, estimates: Measure, axes: Axes) -> 
     known = np.array([getattr(p, f"exact_{measure}", None) for p in sweep.points], float)
     if np.isfinite(known).any():
         axes.plot(x, known[order], "x--", color="black", lw=0.7, mew=0.8, zorder=3, label="exact")
-    if ranged := measure in _RISKS and bool(np.isfinite(swept.ranges).any()):
+    if ranged := measure in RISKS and bool(np.isfinite(swept.ranges).any()):
         shade_doubt(axes, x, swept.ranges[order, 1:].T, log=measure != "p_extinct")
     for place, value, mark in zip(x, rows[:, 0], np.array(swept.marks)[order], strict=True):
         if mark and math.isfinite(value):
@@ -219,7 +212,7 @@ def _draw_heat_map(swept: _Swept, measure: str, estimates: Measure, axes: Axes) 
     if 0 < widest < math.inf:
         reach = f"±{figure(widest, 2)}{' decades' * log}"
         words.append(f"For Monte Carlo error, the {whole(f'{INTERVAL}s are within {reach}')}.")
-    if measure in _RISKS and np.isfinite(swept.ranges).any():
+    if measure in RISKS and np.isfinite(swept.ranges).any():
         words.append(f"The {DOUBT} reaches {captions.chance(np.nanmax(swept.ranges))}.")
     return " ".join(words)
 

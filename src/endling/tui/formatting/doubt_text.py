@@ -3,14 +3,14 @@
 from collections.abc import Iterable, Iterator, Sequence
 
 from endling.engine.common.estimates import Estimate
-from endling.engine.ensemble.risk_range import ENOUGH_PATHS, FEWEST_SETS, RiskRange
+from endling.engine.ensemble.risk_range import ENOUGH_PATHS, FEWEST_SETS
 from endling.engine.ensemble.summary import Summary
 from endling.engine.fitting.results import RiskDoubt
 from endling.engine.planning.plan import Plan
 from endling.sessions.analyses.fitted_figures import LEFT_OUT, risks_at
 from endling.sessions.fitted_risk import PREFIX, set_anew
 from endling.sessions.session import Session
-from endling.sessions.time_axis import TimeAxis, time_axis
+from endling.sessions.time_axis import MODEL_TIME, TimeAxis, time_axis
 from endling.tui.formatting.wording import UNKNOWN, estimate, number, percent, risk_label
 
 LABEL = "range over the doubt"
@@ -36,14 +36,14 @@ def intervals(plan: Plan) -> str:
     return f"{_BRACKETS}, with parameters taken as known."
 
 
-def ends(found: RiskDoubt | RiskRange, risk: Estimate | None) -> str:
+def ends(found: RiskDoubt, risk: Estimate | None) -> str:
     """An end that the paths cannot tell from 0 or from 1 is given as a bound."""
     if risk is None:
         return UNKNOWN
     if not found.resolution:  # in the same figures as a fit gives
         text = estimate(risk, percent)
         return text.partition(" (")[2].removesuffix(")") or text
-    least = min(float(f"{found.resolution:.1g}"), 0.1)
+    least = found.least
 
     def end(share: float) -> str:
         if share < least:
@@ -108,7 +108,7 @@ def beside_theory(session: Session, times: Sequence[float], in_app: bool) -> lis
     return lines
 
 
-def notes(summary: Summary, plan: Plan, axis: TimeAxis | None = None) -> Iterator[str]:
+def notes(summary: Summary, plan: Plan, axis: TimeAxis = MODEL_TIME) -> Iterator[str]:
     """How to read a forecast."""
     model, found, risk = plan.model, summary.risk_range, summary.p_extinct
     table = model.table.get("doubt", {})
@@ -116,7 +116,7 @@ def notes(summary: Summary, plan: Plan, axis: TimeAxis | None = None) -> Iterato
         inputs = [k for k in table.get("inputs", ()) if k in model.fixed]
         held = ", ".join(f"{label} = {number(model.fixed[label], 6)}" for label in inputs)
         start = "Time 0 is the last observation."
-        if axis and axis.own:
+        if axis.own:
             start = f"The forecast starts at the last observation, {axis.text(0)}."
         yield start + f" From there on, {held}." * bool(held)
     if not model.doubt:

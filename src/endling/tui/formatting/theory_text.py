@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 
 from endling.engine.common.estimates import Estimate
 from endling.engine.theory.answers import Equilibrium, Exponent, Growth, Theory
-from endling.sessions.time_axis import TimeAxis
+from endling.sessions.time_axis import MODEL_TIME, TimeAxis
 from endling.tui.formatting import growth_text, time_text, wording
 
 GROWTH = "Growth when rare"
@@ -21,13 +21,12 @@ _GLUE = "\N{NO-BREAK SPACE}"  # keeps `X = 1` on one line while wrapping
 _MOST_SHOWN = 12  # variables and eigenvalues of one equilibrium
 _MOST_ROWS = 40  # of stages, and of elasticities
 _SHAPES = {1: "curve", 2: "surface"}
-_CLOCK = TimeAxis()
 
 Labelled = tuple[str, str]
 
 
 def theory_lines(
-    theory: Theory, width: int = 76, size: str | None = None, axis: TimeAxis = _CLOCK
+    theory: Theory, width: int = 76, size: str | None = None, axis: TimeAxis = MODEL_TIME
 ) -> list[str]:
     """Plain text with no markup. A heading starts at the margin, and all else is indented."""
     parts = sections(theory, width, size=size, axis=axis).values()
@@ -40,7 +39,7 @@ def sections(
     tables: bool = True,
     spell: Callable[[str], str] = str,
     size: str | None = None,
-    axis: TimeAxis = _CLOCK,
+    axis: TimeAxis = MODEL_TIME,
 ) -> dict[str, list[str]]:
     """By heading, each with its heading. Growth leads if there are stages, with its `tables`.
 

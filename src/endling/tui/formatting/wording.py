@@ -9,7 +9,7 @@ from endling.engine.ensemble.summary import Rare, Summary
 from endling.engine.planning import cautions, missing_rule
 from endling.engine.planning.plan import Plan
 from endling.engine.planning.rare import why_not
-from endling.sessions.time_axis import TimeAxis
+from endling.sessions.time_axis import MODEL_TIME, TimeAxis
 
 UNKNOWN = "–"
 _FEW_DEATHS = 10
@@ -122,8 +122,8 @@ def wait(seconds: float) -> str:
     return f"{seconds:.1f} s" if seconds < 10 else f"{seconds:.0f} s"
 
 
-def risk_label(until: float, axis: TimeAxis | None = None) -> str:
-    return "ever extinct" if until == math.inf else f"extinct by {(axis or TimeAxis()).text(until)}"
+def risk_label(until: float, axis: TimeAxis = MODEL_TIME) -> str:
+    return "ever extinct" if until == math.inf else f"extinct by {axis.text(until)}"
 
 
 def no_rule(plan: Plan, in_app: bool = False) -> str:

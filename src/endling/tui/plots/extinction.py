@@ -18,16 +18,7 @@ from endling.tui.formatting.short_names import shortened
 from endling.tui.plots.chart import chart
 from endling.tui.plots.layers import TAG_WIDTH, Band, Bars, Curve, Layer, Marks
 from endling.tui.plots.picture import Frame, Picture, flowed, series
-from endling.tui.plots.scales import PlotAxis
-
-
-def along_time(time: TimeAxis, log: bool) -> PlotAxis:
-    """A log scale is of the time since time 0, and a linear one of the times that are `shown`."""
-    label = time.elapsed_label if log else time.label
-    ticks = time.ticks if time.own and not log else None
-    return PlotAxis(
-        "t" if label == "time" else label, "log10" if log else "linear", tight=True, ticks=ticks
-    )
+from endling.tui.plots.scales import PlotAxis, along_time
 
 
 def survival_curve(result: Summary | Pin, time: TimeAxis, log_time: bool) -> tuple[Floats, Floats]:
@@ -101,7 +92,7 @@ def rare_risk_picture(
         Band(times, low, high, 0, "95% interval"),
         Curve(times, risk, "line0", "fine" if frame.tints else "bold", "by splitting"),
     ]
-    along = along_time(time, False)
+    along = along_time(time)
     y = PlotAxis(f"extinct by {'then' if time.own else along.label}", "log10")
     if doubt := doubt_band(summary, fitted, time, False):
         least, most = np.log10(np.maximum([doubt.low, doubt.high], 1e-300))

@@ -9,22 +9,21 @@ from endling.engine.ensemble.losses import Losses
 from endling.engine.ensemble.ranking import mean_remaining
 from endling.engine.ensemble.summary import BAND, Summary
 from endling.engine.model.definition import REMAINING
-from endling.sessions.time_axis import TimeAxis
+from endling.sessions.time_axis import MODEL_TIME, TimeAxis
 from endling.tui.formatting import loss_text
 from endling.tui.formatting.short_names import shortened
 from endling.tui.plots.chart import chart
 from endling.tui.plots.layers import Band, Curve, Layer
 from endling.tui.plots.picture import Frame, Line, Picture, fitted
-from endling.tui.plots.scales import PlotAxis
+from endling.tui.plots.scales import PlotAxis, along_time
 
 _LONGEST_NAME = 24
 _BAR = 10
 _SHORT_HEADING = "at risk"
 
 
-def remaining_picture(summary: Summary, frame: Frame, axis: TimeAxis | None = None) -> Picture:
+def remaining_picture(summary: Summary, frame: Frame, axis: TimeAxis = MODEL_TIME) -> Picture:
     assert summary.losses
-    axis = axis or TimeAxis()
     grid, (mean, low, high) = axis.shown(summary.grid), mean_remaining(summary).T
     layers: list[Layer] = []
     if summary.paths > 1:
@@ -35,9 +34,7 @@ def remaining_picture(summary: Summary, frame: Frame, axis: TimeAxis | None = No
     layers.append(Curve(grid, mean, "line0", "bold", "mean" * (summary.paths > 1)))
     count = len(summary.losses.names)  # from 0, a few lost among many would not be seen
     y = PlotAxis(REMAINING, include=(count - 1, count), whole=True)
-    label, ticks = (axis.label, axis.ticks) if axis.own else ("t", None)
-    x = PlotAxis(label, include=(grid[0], grid[-1]), tight=True, ticks=ticks)
-    return chart(layers, x, y, frame)
+    return chart(layers, along_time(axis, span=(0, summary.grid[-1])), y, frame)
 
 
 def _bar(risk: Floats, frame: Frame) -> Line:

@@ -12,13 +12,13 @@ from endling.engine.ensemble.summary import Summary
 from endling.engine.ensemble.thresholds import ThresholdRisk
 from endling.engine.theory.answers import Exact
 from endling.sessions.fitted_risk import FittedRisk
-from endling.sessions.time_axis import TimeAxis
+from endling.sessions.time_axis import MODEL_TIME, TimeAxis
 from endling.tui.formatting import doubt_text, wording
 from endling.tui.plots.chart import chart
-from endling.tui.plots.extinction import along_time, doubt_band, exact_survival, survival_curve
+from endling.tui.plots.extinction import doubt_band, exact_survival, survival_curve
 from endling.tui.plots.layers import Band, Curve, Marks
 from endling.tui.plots.picture import Frame, Line, Picture, beside, flowed
-from endling.tui.plots.scales import PlotAxis
+from endling.tui.plots.scales import PlotAxis, along_time
 
 _NARROWEST = 24  # a chart that still has a shape
 _FEW_LEVELS, _FEWEST_TICKS = 8, 5
@@ -93,7 +93,7 @@ def threshold_chart(
     decades = 0 < 100 * levels.min() < levels.max()
     along = PlotAxis(curve.quantity, "log" if decades else "linear", tight=True, whole=curve.whole)
     if len(levels) > _FEW_LEVELS:
-        along = _with_ticks(along, TimeAxis())
+        along = _with_ticks(along, MODEL_TIME)
     return RiskChart("risk by threshold", along, layers, curve.risks[:, 0])
 
 

@@ -9,7 +9,8 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from endling.engine.common.numbers import Floats
+from endling.engine.common.numbers import Floats, round_step
+from endling.sessions.time_axis import MODEL_TIME, TimeAxis
 from endling.tui.formatting import wording
 
 _HUGE = 1e300  # so that the distance between two values is a float too
@@ -26,6 +27,19 @@ class PlotAxis:
     cuts: bool = False  # it holds only what it is to `include`, and marks whatever leaves it
     # From the ends and the most ticks, their places and texts. A linear axis may have its own.
     ticks: Callable[[float, float, int], tuple[Sequence[float], Sequence[str]]] | None = None
+
+
+def along_time(time: TimeAxis, log: bool = False, span: Sequence[float] = ()) -> PlotAxis:
+    """A log scale is of the time since time 0, and a linear one of the times that are `shown`.
+
+    `span` has the model's times that a linear one must include.
+    """
+    label = time.elapsed_label if log else time.label
+    label = "t" if label == MODEL_TIME.label and not time.own else label
+    if log:
+        return PlotAxis(label, "log10", tight=True)
+    ends, ticks = tuple(time.shown(span).tolist()), time.ticks if time.own else None
+    return PlotAxis(label, include=ends, tight=True, ticks=ticks)
 
 
 @dataclass(frozen=True)
@@ -54,12 +68,6 @@ def _transformed(axis: PlotAxis, values: ArrayLike) -> Floats:
     with np.errstate(all="ignore"):
         logs: Floats = np.log10(np.maximum(array, 0))
     return logs if axis.kind == "log" else np.where(array == -_HUGE, -np.inf, array)
-
-
-def round_step(least: float) -> float:
-    """The smallest of 1, 2, 5, 10, 20... times a power of ten that is at least this."""
-    decade = 10.0 ** math.floor(math.log10(least))
-    return next(k * decade for k in (1, 2, 5, 10) if k * decade >= least * (1 - 1e-9))
 
 
 def make_scale(axis: PlotAxis, data: Sequence[ArrayLike], most_ticks: int) -> Scale:

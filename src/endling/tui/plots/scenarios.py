@@ -8,7 +8,7 @@ from endling.tui.formatting.short_names import shortened
 from endling.tui.plots.chart import chart
 from endling.tui.plots.layers import Curve
 from endling.tui.plots.picture import Frame, Picture
-from endling.tui.plots.scales import PlotAxis
+from endling.tui.plots.scales import PlotAxis, along_time
 
 
 def scenarios_picture(comparison: Comparison, inks: Sequence[str], frame: Frame) -> Picture:
@@ -18,8 +18,6 @@ def scenarios_picture(comparison: Comparison, inks: Sequence[str], frame: Frame)
         times, risks = comparison.curve(row)
         at = 1 - 0.15 * (k % 5)
         layers.append(Curve(times, risks[:, 0], ink, "fine", tag=names[row.name], tag_at=at))
-    x = PlotAxis(time.label, ticks=time.ticks if time.own else None, tight=True)
-    if comparison.endless:
-        x = PlotAxis(time.elapsed_label, "log10", tight=True)
+    x = along_time(time, comparison.endless)
     y = PlotAxis("risk of extinction", include=(0,), show=wording.percent)
     return chart(layers, x, PlotAxis(y.label, "log10") if comparison.split else y, frame)

@@ -12,7 +12,7 @@ from endling.sessions.sweeps import RANGE, SweepResult
 from endling.tui.formatting import doubt_text, wording
 from endling.tui.formatting.short_names import shortened
 from endling.tui.plots.chart import chart
-from endling.tui.plots.layers import Band, Curve, Layer, Marks
+from endling.tui.plots.layers import TAG_WIDTH, Band, Curve, Layer, Marks
 from endling.tui.plots.picture import (
     HEATS,
     TOO_SMALL,
@@ -28,7 +28,6 @@ from endling.tui.plots.scales import PlotAxis
 
 Show = Callable[[float, int], str]
 
-_TAG = 16  # the room for a name on a curve
 _TITLES = {
     "p_extinct": "extinct",
     RANGE: doubt_text.LABEL,
@@ -73,7 +72,7 @@ def sweep_picture(result: SweepResult, frame: Frame, measure: str | None = None)
     x = np.array(axis.values)[order]
     together = measure.startswith("exponent_")
     shown = [key for key in result.measures() if key.startswith("exponent_")] if together else []
-    tags = shortened((key.partition("_")[2] for key in shown), _TAG)
+    tags = shortened((key.partition("_")[2] for key in shown), TAG_WIDTH)
     layers: list[Layer] = []
     if measure == "p_extinct" and (ranges := result.measures().get(RANGE)):
         _, low, high = _table(ranges)[:, order]

@@ -11,16 +11,15 @@ from endling.engine.ensemble.framing import Framing
 from endling.engine.ensemble.series import Curves, Plotted
 from endling.engine.ensemble.summary import SAMPLE_PATHS, Summary
 from endling.engine.fitting.results import Fit, Observations
-from endling.sessions.time_axis import TimeAxis, axis_of
+from endling.sessions.time_axis import MODEL_TIME, TimeAxis, axis_of
 from endling.tui.formatting.short_names import shortened
 from endling.tui.formatting.wording import number
 from endling.tui.plots.chart import chart
 from endling.tui.plots.layers import TAG_WIDTH, Band, Curve, Layer, Marks
 from endling.tui.plots.picture import Frame, Picture, series
-from endling.tui.plots.scales import PlotAxis
+from endling.tui.plots.scales import PlotAxis, along_time
 
 _OBSERVED = ("●o", "◆x", "■#", "▲^", "▼v", "○O")
-_CLOCK = TimeAxis()
 
 
 def _axes(
@@ -28,9 +27,7 @@ def _axes(
 ) -> tuple[PlotAxis, PlotAxis]:
     kind: Literal["log", "linear"] = "log" if log else "linear"
     label = ", ".join(outputs) if len(outputs) <= 4 else f"{len(outputs)} outputs"
-    ends, ticks = tuple(time.shown(span).tolist()), time.ticks if time.own else None
-    along = PlotAxis("t" if time == _CLOCK else time.label, include=ends, tight=True, ticks=ticks)
-    return along, PlotAxis(label, kind, include=(0,))
+    return along_time(time, span=span), PlotAxis(label, kind, include=(0,))
 
 
 def _observed(data: Observations | None, outputs: Sequence[str], time: TimeAxis) -> list[Layer]:
@@ -49,7 +46,7 @@ def _observed(data: Observations | None, outputs: Sequence[str], time: TimeAxis)
 
 def _tag(outputs: Sequence[str], position: int) -> tuple[str, float]:
     """Staggered, because curves often end together."""
-    name = shortened(tuple(outputs), TAG_WIDTH)[outputs[position]] if len(outputs) > 1 else ""
+    name = shortened(outputs, TAG_WIDTH)[outputs[position]] if len(outputs) > 1 else ""
     return name, 1 - 0.12 * (position % 6)
 
 
@@ -91,7 +88,7 @@ def ensemble_picture(
     frame: Frame,
     view: Framing,
     *,
-    time: TimeAxis = _CLOCK,
+    time: TimeAxis = MODEL_TIME,
     ode: Mapping[str, Floats] | None = None,
     observations: Observations | None = None,
     only_paths: str = "",

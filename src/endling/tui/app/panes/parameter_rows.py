@@ -9,6 +9,7 @@ from typing import Literal
 
 import numpy as np
 
+from endling.engine.common.numbers import round_step
 from endling.engine.methods.table import METHODS
 from endling.engine.model import doubt
 from endling.engine.model.definition import ArrayParameter, Model, Quantity
@@ -25,7 +26,6 @@ from endling.sessions.options import HELP, RunOptions
 from endling.sessions.session import Session
 from endling.tui.app.panes.family_nudges import entries_of, exceptions_of, moved_together
 from endling.tui.formatting import wording
-from endling.tui.plots.scales import round_step
 
 Section = Literal["parameters", "start", "run"]
 

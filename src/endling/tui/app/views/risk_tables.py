@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from endling.engine.common.estimates import Estimate
-from endling.engine.common.numbers import Floats
+from endling.engine.common.estimates import Estimate, known
+from endling.engine.common.numbers import Floats, round_step
 from endling.engine.ensemble.summary import Summary
 from endling.engine.ensemble.thresholds import ThresholdRisk
 from endling.engine.theory.answers import Exact
@@ -13,17 +13,16 @@ from endling.sessions.fitted_risk import FittedRisk
 from endling.sessions.time_axis import TimeAxis
 from endling.tui.formatting import doubt_text, wording
 from endling.tui.plots.picture import Line, Picture, length, table
-from endling.tui.plots.scales import round_step
 
 
-def by_when(time: float, axis: TimeAxis) -> str:
+def _by_when(time: float, axis: TimeAxis) -> str:
     return wording.risk_label(time, axis).replace("extinct", "").strip()
 
 
 def event(curve: ThresholdRisk, until: float, axis: TimeAxis) -> str:
     """What the risk by threshold is the chance of."""
     either, verb = "extinct, or " * curve.or_extinct, "rises" if curve.rising else "falls"
-    return f"{either}{curve.quantity} {verb} to threshold {by_when(until, axis)}"
+    return f"{either}{curve.quantity} {verb} to threshold {_by_when(until, axis)}"
 
 
 def aligned(rows: Sequence[Line], width: int) -> list[Picture]:
@@ -37,7 +36,7 @@ def aligned(rows: Sequence[Line], width: int) -> list[Picture]:
 
 
 def _at(rows: Floats | None, row: int) -> Estimate | None:
-    return None if rows is None or np.isnan(rows[row, 0]) else Estimate(*rows[row].tolist())
+    return None if rows is None else known(rows[row])
 
 
 def _range(fitted: FittedRisk | None, ends: Estimate | None) -> Line:
@@ -80,7 +79,7 @@ def time_rows(
     rows = []
     for time, risk, ends, truth in found:
         figure = wording.estimate(risk) if summary.rare else wording.risk(risk)
-        rows.append([(by_when(time, axis), "dim"), (figure, ""), *_range(fitted, ends)])
+        rows.append([(_by_when(time, axis), "dim"), (figure, ""), *_range(fitted, ends)])
         if truth is not None and (truth or not exact or not exact.p_extinct):  # not by rounding
             rows[-1].append((f"exact {show(max(truth, 0), 4)}", "good"))
     return rows
