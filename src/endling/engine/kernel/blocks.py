@@ -139,3 +139,8 @@ def choose(weights: Blocks, target: Array) -> Array:
     for row in weights:
         carry = count(carry, row)[0]
     return carry[1]
+
+
+def either(test: Any, one: Any, other: Any) -> Any:
+    """As `where`, but a test that is known beforehand leaves nothing to compute."""
+    return jnp.where(test, one, other) if np.ndim(test) else one if test else other

@@ -51,24 +51,19 @@ def _proportional(model: Model) -> frozenset[str]:
     )
 
 
-def _either(test: Any, one: Any, other: Any) -> Any:
-    """As `where`, but a test that is known beforehand leaves nothing to compute."""
-    return jnp.where(test, one, other) if np.ndim(test) else one if test else other
-
-
 def plot(tile: Tile, lanes: Lanes, lag: Array) -> Course:
     """`lag` is a time too short to matter."""
     model = tile.model
     signed, scaling = tile.among(model.signed), tile.among(_proportional(model))
 
     def floor(x: Array, may_be_negative: Any, scales: Any) -> Array:
-        free = _either(may_be_negative, -np.inf, 0.0)
+        free = blocks.either(may_be_negative, -np.inf, 0.0)
         return jnp.where(
             (x > 0) & (x < BOTTOM) & (scales | ~np.asarray(may_be_negative)), TINY, free
         )
 
     def start(x: Array, depth: Array, scales: Any) -> Any:
-        return _either(scales, x - depth, x)
+        return blocks.either(scales, x - depth, x)
 
     quick = None
     if balance.draining(model):
@@ -141,17 +136,19 @@ def arrive(tile: Tile, lanes: Lanes, course: Course, y: Blocks) -> Lanes:
     scaling = tile.among(_proportional(tile.model))
     x = state(tile, course, y, lanes.t)
     signed = tile.among(tile.model.signed - _proportional(tile.model))
-    x = blocks.each(lambda v, s: _either(s, v, jnp.where((v > 0) & (v < TINY), TINY, v)), x, signed)
+    x = blocks.each(
+        lambda v, s: blocks.either(s, v, jnp.where((v > 0) & (v < TINY), TINY, v)), x, signed
+    )
 
     def depth(new: Array, end: Array, old: Array, floor: Array, scales: Any) -> Any:
         # Another flow is not right at the bottom. Its depth only marks that it has been there.
         marked = (floor > 0) & (end < floor) | (old > 0) & (new > 0) & (new < RISEN)
         owed = jnp.where(floor > 0, arithmetic.greater(new - end, 0.0), 0.0)
-        return _either(scales, owed, jnp.where(marked, 1.0, 0.0))
+        return blocks.either(scales, owed, jnp.where(marked, 1.0, 0.0))
 
     def recovers(new: Array, old: Array, was: Array, scales: Any) -> Any:
         """An inflow lifts it off the bottom at once. Its own growth takes many steps."""
-        return _either(scales, False, (was > 0) & (new >= RISEN) & (old > 1e-20 * RISEN))
+        return blocks.either(scales, False, (was > 0) & (new >= RISEN) & (old > 1e-20 * RISEN))
 
     before = lanes.tables[_DEPTHS]
     depths = blocks.each(depth, x, y, before, course.floors, scaling)

@@ -37,11 +37,7 @@ def serves(model: Model) -> bool:
 
 def _is_ordinary(tile: Tile, x: Blocks) -> Array:
     """Whether every value is finite, and far above the smallest floats."""
-    sizes = blocks.each(
-        lambda v, s: abs(v) if np.all(s) else jnp.where(s, abs(v), v) if np.any(s) else v,
-        x,
-        tile.among(tile.model.signed),
-    )
+    sizes = blocks.each(lambda v, s: blocks.either(s, abs(v), v), x, tile.among(tile.model.signed))
     return ~blocks.anywhere([~((each > courses.RISEN) & (each < HUGE)) for each in sizes])
 
 
