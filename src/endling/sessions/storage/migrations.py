@@ -1,6 +1,6 @@
-"""Checkpoints from before methods had versions of their own.
+"""Models from before arrays, and checkpoints from before methods had versions of their own.
 
-Their runs were named by a hash of Python's text for the model. That text is spelled out here, so
+Those runs were named by a hash of Python's text for the model. That text is spelled out here, so
 that it stays the same whatever becomes of the classes. Their lanes had no row of remarks.
 """
 
@@ -15,11 +15,20 @@ from endling.engine.dynamics import timescale
 from endling.engine.model.definition import PENDING, Model
 from endling.engine.model.expression import Expr, show
 from endling.engine.model.floors import watched_below_zero
+from endling.engine.model.reading import read_model
 from endling.engine.planning.plan import Plan
 from endling.sessions.fingerprints import fingerprint
 from endling.sessions.storage.checkpoint import SavedRun
+from endling.sessions.sweeps import Sweep
 
 MISREAD = 0  # in place of a version: the model itself was read otherwise than it is now
+
+
+def from_before_arrays(model: Model, sweep: Sweep | None) -> Model:
+    """Read as it was then, a large model keeps its paths and its lanes."""
+    if any(map(timescale.is_large, [model, *(sweep.models(model) if sweep else ())])):
+        return read_model(model.table | {"spell_out": True}, model.origin)
+    return model
 
 
 def upgraded(runs: Iterable[SavedRun], plans: Iterable[Plan]) -> list[SavedRun]:

@@ -17,7 +17,7 @@ from endling.engine.model.reading import read_model
 from endling.engine.planning.settings import default_settings
 from endling.errors import InputError
 from endling.sessions.session import Session
-from endling.sessions.storage import fit_tables
+from endling.sessions.storage import fit_tables, migrations
 from endling.sessions.storage.pin_tables import in_order, pin_table, read_pin
 from endling.sessions.sweeps import Axis, Sweep
 
@@ -101,11 +101,8 @@ def read_session(table: Table, origin: str) -> Session:
         )
     model = read_model({k: v for k, v in table.items() if k not in _OWN_KEYS}, origin)
     sweep = _read_sweep(root.get("sweep")) if "sweep" in table else None
-    if "arrays" not in table and any(
-        map(is_large, [model, *(sweep.models(model) if sweep else ())])
-    ):
-        # It is from before arrays. Read as it was then, the model keeps its paths and its lanes.
-        model = read_model(model.table | {"spell_out": True}, origin)
+    if "arrays" not in table:
+        model = migrations.from_before_arrays(model, sweep)
     try:
         pins = tuple(read_pin(each, model.table) for each in table.get("pins", ()))
         fit = fit_tables.read_fit(table["fit"]) if "fit" in table else None
