@@ -1,14 +1,12 @@
-"""All that is being computed for a session: its fit, or its run, sweep and sensitivities."""
+"""All that is being computed for a session: its fit, or its runs and their analyses."""
 
 import concurrent.futures
 import time
 from collections.abc import Callable, Iterable, Mapping
 
-from endling.engine.common.text import Table
 from endling.engine.ensemble.ensemble import advance
 from endling.engine.ensemble.summary import Summary
 from endling.errors import RunError
-from endling.sessions.analyses.fitted_figures import fitted_figures
 from endling.sessions.hardware.backends import Hardware, refusal
 from endling.sessions.running.backend_choice import BackendChoice
 from endling.sessions.running.fit_run import FitRun, checkpoint_name
@@ -21,7 +19,6 @@ from endling.sessions.running.sketch import Sketch
 from endling.sessions.running.sweep_run import SweepRun
 from endling.sessions.session import Session
 from endling.sessions.storage.checkpoint import SavedRun
-from endling.sessions.sweeps import MEASURES
 from endling.sessions.time_axis import horizon_cautions
 
 COSTLY_SECONDS = 10
@@ -313,25 +310,3 @@ class Computation:
         if self.fit_run:  # what was run before the fit is worth keeping only if it cost something
             return [*self.fit_run.saved(), *(each for each in own if each.seconds), *cached]
         return own + cached
-
-    def table(self, status: str) -> Table:
-        """The readable [result] of the session file."""
-        table: Table = {}
-        if self.fit_run:
-            table = {"stage": self.fit_run.best.stage}
-        elif not self.sweep_alone:
-            own = self.main.result()
-            table = own.headline | {"dt": own.plan.dt}
-            table["step_error"] = own.step_figures
-            table |= fitted_figures(self.session, own.summary, curves=False)
-        table["warnings"] = self.warnings() or None
-        seconds = round(self.total_seconds, 3)
-        table |= {"status": status, "progress": round(self.progress(), 4), "seconds": seconds}
-        if self.sweep_run:
-            result = self.sweep_run.result(exact=False)
-            keys = ("set", "finished", *MEASURES, "log10_p_extinct", "exponents", "losses")
-            points = [{key: getattr(p, key) for key in keys} for p in result.points]
-            for entry, point in zip(points, result.points, strict=True):
-                entry["fitted_risk"] = point.fitted_risk and point.fitted_risk.figures()
-            table |= {"V": result.V, "points": points}
-        return table

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from endling.engine.common.text import Table
 from endling.errors import InputError
 from endling.sessions.running.computation import COSTLY_SECONDS, Computation
+from endling.sessions.running.result_table import result_table
 from endling.sessions.session import Session
 from endling.sessions.storage.checkpoint import SavedRun
 from endling.sessions.storage.store import UNRUN, NameInUse, Store, Warn
@@ -128,7 +129,7 @@ class Autosaver:
                     self.path = self.store.save(session, UNRUN, {}, ())
                 else:
                     runs = computation.saved_runs(earlier=not self.store.is_home(session))
-                    table, record = computation.table(status), self._provenance.table()
+                    table, record = result_table(computation, status), self._provenance.table()
                     self.path = self.store.save(session, table, record, runs, self._outdated)
                 self._unsaved, self.error = False, None
                 self._invested |= status == "finished" and self.store.is_home(session)

@@ -1,14 +1,11 @@
 """The loop that owns a run: it computes, saves, and answers whoever is watching."""
 
-import collections
 import contextlib
 import re
-import time
 import traceback
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 
-from endling.engine.ensemble.series import condensed
 from endling.engine.fitting.results import Fit
 from endling.errors import EndlingError, InputError, RunError
 from endling.sessions.analyses.fitting import forecast_of
@@ -16,8 +13,6 @@ from endling.sessions.hardware.selection import open_hardware
 from endling.sessions.running.backend_choice import BackendChoice
 from endling.sessions.running.computation import COSTLY_SECONDS, Computation
 from endling.sessions.running.runs import Outdated
-from endling.sessions.running.scenario_runs import outcome_of
-from endling.sessions.running.time_left import Timekeeper
 from endling.sessions.storage.store import Store
 from endling.sessions.time_axis import horizon_cautions
 from endling.sessions.workers import messages
@@ -25,11 +20,11 @@ from endling.sessions.workers.autosave import Autosaver
 from endling.sessions.workers.messages import Current, Notice, Snapshot, Start, State
 from endling.sessions.workers.processes import deferred_signals
 from endling.sessions.workers.replays import Replayer
+from endling.sessions.workers.snapshots import Snapshots
 from endling.sessions.workers.viewers import Viewers
 from endling.sessions.workers.wire import Channel
 
 _SLICE = 0.04
-_SHOW_EVERY = 0.25
 _IDLE_WAIT = 0.5  # a signal is noticed within this long
 
 
@@ -51,11 +46,8 @@ class Worker:
         self.paused = self.stopped = False
         self.failure: EndlingError | None = None
         self._replay: Replayer | None = None
-        self._timekeeper = Timekeeper()
-        self._next_show, self._changed_at, self._compiling = 0.0, time.monotonic(), False
+        self._compiling = False
         self._shown: object = None
-        self._show_cost = 0.0
-        self._members: collections.deque[str] = collections.deque(maxlen=24)
         self._warned: set[str] = set()
         self.warnings: list[str] = []
         with contextlib.ExitStack() as stack:
@@ -73,6 +65,7 @@ class Worker:
                 self.viewers.tell(Notice(str(error), "error"))
                 raise
             self.autosaver = Autosaver(store, self.computation, self._warn)
+            self._snapshots = Snapshots(self.computation, self.headless)
             store.found = None  # a checkpoint can be large
             self._resources = stack.pop_all()
         if session is not start.opening.session:
@@ -204,8 +197,8 @@ class Worker:
         cheap = fit_run.seconds < COSTLY_SECONDS
         if self._only_fit and cheap and not self.autosaver.store.is_home(computation.session):
             self.autosaver.withdraw()
-        self._timekeeper = Timekeeper()
-        self._changed_at, self._shown = time.monotonic(), None
+        self._snapshots.restart()
+        self._shown = None
         self.viewers.tell(Current(computation.session, self.revision))
         self._warn_once(horizon_cautions(computation.session))
         if not self._only_fit:
@@ -257,8 +250,7 @@ class Worker:
                 self.computation.switch_to(session)
                 self.revision, self.failure, self._replay = revision, None, None
                 self.paused &= not restarted
-                self._timekeeper = Timekeeper()
-                self._changed_at = time.monotonic()
+                self._snapshots.restart()
                 self.autosaver.changed()
                 self.viewers.tell(Current(session, revision), but=channel)
                 self._warn_once(self.computation.cautions())
@@ -270,62 +262,24 @@ class Worker:
                 self.computation.find_sensitivity()
                 self.paused = False
             case messages.FindMembers(labels):
-                self._members += labels
+                self._snapshots.members += labels
             case messages.FindReplay(path):
                 self._replay = Replayer(self.computation, path, channel)
 
     def _show(self, watch: Callable[[Snapshot], object] | None) -> None:
-        state, now = self.state, time.monotonic()
-        news = (state, self.autosaver.path)
-        if news == self._shown and (state != "running" or now < self._next_show):
+        news = state, path = self.state, self.autosaver.path
+        if news == self._shown and (state != "running" or not self._snapshots.due):
             return
         self._shown = news
         if not watch and not self.viewers:
             return
-        snapshot = self._snapshot(state)
-        self.viewers.tell(snapshot, droppable=state == "running")
-        if watch:
-            watch(snapshot)
-        # Quickly just after a change, and never so often that summing up slows the run.
-        pause = min(_SHOW_EVERY, max((now - self._changed_at) / 2, _SLICE / 2))
-        # One slow snapshot, such as the first to look at the theory, must not hold up the next.
-        cost, self._show_cost = self._show_cost, time.monotonic() - now
-        self._next_show = now + max(pause, 12 * min(cost, self._show_cost))
-
-    def _snapshot(self, state: State) -> Snapshot:
-        computation = self.computation
-        own, left = computation.main.result(), self._timekeeper.see(computation)
-        runaway = computation.runaway()
-        sweep = computation.sweep_run if self.viewers else None  # a progress line needs no points
-        compared = self.viewers and (own.finished or computation.session.pins)
-        return Snapshot(
-            revision=self.revision,
-            state=state,
-            error=str(self.failure) if self.failure else None,
-            path=str(self.autosaver.path) if self.autosaver.path else None,
-            device=computation.hardware.label,
-            method=computation.main.plan.method,
-            dt=own.plan.dt,
-            progress=computation.progress(),
-            rate=left.rate,
-            seconds_left=left.seconds,
-            summary=condensed(own.plan.model, computation.sketch() or own.summary, self._members),
-            sweep=sweep.result() if sweep else None,
-            sensitivity=computation.sensitivity.result() if computation.sensitivity else None,
-            headless=self.headless,
-            doubt=own.doubt,
-            remarks=(*filter(None, [runaway]), *own.remarks),
-            outdated=any(run.outdated for run in computation.runs),
-            choosing=not (own.finished or computation.fit_run)
-            and computation.main.checked.choosing,
-            backend=computation.backend,
-            fit=computation.fit_run.best if computation.fit_run else None,
-            fits=True,
-            guessed=left.guessed,
-            runaway=bool(runaway),
-            outcome=outcome_of(computation.session, computation.main) if compared else None,
-            compares=True,
-        )
+        with self._snapshots.paced():
+            snapshot = self._snapshots.take(
+                self.revision, state, self.failure, path, bool(self.viewers)
+            )
+            self.viewers.tell(snapshot, droppable=state == "running")
+            if watch:
+                watch(snapshot)
 
 
 def run_in_process(
