@@ -8,7 +8,7 @@ from endling.engine.ensemble.summary import BAND
 from endling.engine.fitting.results import Fit
 from endling.errors import InputError
 from endling.labelled.frames import calendar_coordinate, library
-from endling.sessions.analyses.fitting import fit_calendar
+from endling.sessions.analyses.fitted_figures import fit_calendar
 from endling.sessions.export import tidy
 from endling.sessions.time_axis import TimeAxis, axis_of
 

@@ -3,7 +3,7 @@ import pytest
 from endling.engine.common.estimates import Estimate
 from endling.engine.model.editing import changed
 from endling.engine.model.reading import read_model
-from endling.sessions.export import captions
+from endling.sessions.export import captions, phrases
 
 TABLE = {
     "parameters": {"K": 50, "floor_": "K / 10", "luck": "uniform(1, 3)", "r": 2, "idle": 7},
@@ -19,7 +19,7 @@ def model(rule, **more):
 
 
 def plain(text):
-    return text.replace(captions.NO_BREAK, " ")
+    return text.replace(phrases.NO_BREAK, " ")
 
 
 @pytest.mark.parametrize(
@@ -49,10 +49,10 @@ def test_what_a_sweep_varies_is_never_given_as_one_number():
 
 
 def test_numbers_keep_what_matters_in_them():
-    assert captions.from_log10(2168.5) == "3.16×10²¹⁶⁸"
-    assert [captions.figure(each) for each in (0, -1234.5, 999_999, 1e-7)] == [
+    assert phrases.from_log10(2168.5) == "3.16×10²¹⁶⁸"
+    assert [phrases.figure(each) for each in (0, -1234.5, 999_999, 1e-7)] == [
         *("0", "−1,230", "10⁶", "10⁻⁷")
     ]
-    assert captions.chance(0.99996) == "0.99996"
+    assert phrases.chance(0.99996) == "0.99996"
     close = Estimate(88.712, 88.709, 88.724)
-    assert plain(captions.interval(close)) == "88.71 (88.71 to 88.72)"
+    assert plain(phrases.interval(close)) == "88.71 (88.71 to 88.72)"

@@ -4,6 +4,7 @@ import re
 import unicodedata
 
 FENCE = "The ``` lines are a Markdown fence. Delete them, and any text outside them."
+DECIMALS = "Decimals take a point, not a comma."
 
 _COMMA = re.compile(r"(?<![\w.])(\d+)((?:,\d+)+)([eE][-+]?\d+)?(?![\w.])")
 _GROUPED = re.compile(r"(?<![\w.])\d{1,3}(?:[ '’\u00a0\u2009\u202f]\d{3})+(?!\d)")

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from endling.engine.common.text import Table
+from endling.engine.common.typing_slips import DECIMALS
 from endling.engine.model.expression import Expr, number
 from endling.engine.model.parser import ParseError, parse
 from endling.errors import InputError, suggest
@@ -86,7 +87,7 @@ class Entry:
     def interval(self) -> tuple[float, float]:
         ends = [end.number(infinite=True) for end in self.each()]
         if len(ends) != 2 or not ends[0] < ends[1]:
-            hint = " Decimals take a point, not a comma." * (len(ends) > 2)
+            hint = f" {DECIMALS}" * (len(ends) > 2)
             raise self.error(f"must be two numbers, the smaller first, such as [0, 5].{hint}")
         return ends[0], ends[1]
 

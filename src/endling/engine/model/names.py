@@ -7,7 +7,7 @@ import math
 import re
 from collections.abc import Collection, Iterator
 
-from endling.engine.common.typing_slips import character_hint
+from endling.engine.common.typing_slips import DECIMALS, character_hint
 from endling.engine.model import arrays, written
 from endling.engine.model.definition import ArrayParameter, Quantity
 from endling.engine.model.entries import Entry
@@ -240,7 +240,7 @@ class Names:
                 long = isinstance(value.value, list) and len(value.value) > size
                 raise value.error(
                     f"needs a list of {size} along '{index}', one for each value."
-                    + " Decimals take a point, not a comma." * long
+                    + f" {DECIMALS}" * long
                 )
             value = Entry(value.value[binding[index] - 1], value.origin, value.key)
         return value

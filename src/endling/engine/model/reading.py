@@ -27,6 +27,7 @@ from endling.engine.model.keys import Binding, split_key
 from endling.engine.model.names import Names, check_name
 from endling.engine.model.observations import read_observation
 from endling.engine.model.values import with_fixed_values
+from endling.engine.model.vocabulary import NEVER
 from endling.errors import InputError, suggest
 
 MAX_EVENTS = 10_000
@@ -37,7 +38,6 @@ MODEL_KEYS = (
     *("years", "losses", "observations", "run", "presets", "clip", "spell_out", "doubt"),
     "inference",
 )
-NEVER = "never"  # in place of an extinct rule, where none is wanted
 PRESET_TABLES = ("run", "flows", "inference")  # whose entries a preset may replace
 
 

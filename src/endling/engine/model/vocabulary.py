@@ -30,3 +30,5 @@ DRAWS: dict[str, tuple[str, ...]] = {
 # The draws that count many individuals, and all that give whole numbers.
 COUNTS = ("binomial", "poisson", "negative_binomial")
 WHOLE_DRAWS = ("bernoulli", *COUNTS)
+
+NEVER = "never"  # in place of an extinct rule, where none is wanted

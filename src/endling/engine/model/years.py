@@ -17,6 +17,7 @@ from endling.engine.model.entries import Entry
 from endling.engine.model.expression import Expr, name, show, substituted
 from endling.engine.model.indices import Expander
 from endling.engine.model.keys import split_key
+from endling.engine.model.vocabulary import NEVER
 
 MAX_RATES = 50  # more take too long to compile
 
@@ -126,7 +127,7 @@ def written_out(root: Entry) -> Entry:
         start = start if isinstance(start, dict) else {"value": start}
         table["variables"][label] = added["variables"][label] | start
         del sources[f"variables.{label}"]
-    if table.get("extinct", "never") == "never" and "population" not in table:
+    if table.get("extinct", NEVER) == NEVER and "population" not in table:
         keys = root.get("variables").items()
         labels = dict.fromkeys(k for key, at in keys for k, _ in expander.keys(key, at, {}))
         table["population"] = " + ".join(k for k in labels if k not in scores) or 0

@@ -17,9 +17,8 @@ _MOST_SEARCHED = 200  # variables
 _SIZES = (1.0, 0.01, 3.0, 1000.0)  # of the states that are tried, as multiples of the start
 _TIMES = (0.0, 0.3, 7.7, 190.1)
 
-Group = tuple[
-    str, tuple[str, ...]
-]  # a variable or a family's sum as it is written, and its members
+# A variable or a family's sum as it is written, and its members.
+Group = tuple[str, tuple[str, ...]]
 
 
 @functools.lru_cache(maxsize=8)

@@ -6,12 +6,12 @@ from endling.engine.common.estimates import Estimate, strict
 from endling.engine.common.numbers import Floats
 from endling.engine.common.text import Table
 from endling.engine.ensemble.summary import Summary
-from endling.engine.fitting.results import RiskDoubt
+from endling.engine.fitting.results import Fit, RiskDoubt
 from endling.engine.planning.plan import Plan
 from endling.errors import InputError
 from endling.sessions.fitted_risk import FittedRisk, fitted_risk
 from endling.sessions.session import Session
-from endling.sessions.time_axis import time_axis
+from endling.sessions.time_axis import axis_of, time_axis
 
 LEFT_OUT = "These figures leave out the doubt about the fitted values."
 
@@ -37,6 +37,14 @@ def _calendar(session: Session, key: str, times: Iterable[float] | None) -> Tabl
     axis = time_axis(session)
     more = {} if times is None else {key: strict(list(map(axis.cell, times)))}
     return {"calendar": axis.figures(until=session.settings.until) | more}
+
+
+def fit_calendar(fit: Fit) -> Table:
+    """The JSON's `calendar`, if the table's own time is known."""
+    data = fit.observations
+    times = {"first": float(data.times[0]), "last": float(data.times[-1])}
+    times |= {"horizon": times["last"] + fit.risk.horizon} if fit.risk else {}
+    return {"calendar": axis_of(fit).figures(**times)} if data.calendar else {}
 
 
 def risks_at(session: Session, times: Iterable[float]) -> list[tuple[float, FittedRisk]]:

@@ -19,6 +19,7 @@ from endling.engine.model.editing import changed
 from endling.engine.model.inference import read_defaults
 from endling.engine.planning.settings import Settings, default_settings
 from endling.errors import EndlingError, InputError
+from endling.sessions.analyses.fitted_figures import fit_calendar
 from endling.sessions.analyses.forecast import as_fitted, fitted_session, whole_starts
 from endling.sessions.data.observations import Reading, read_observations
 from endling.sessions.data.sheet import Sheet, read_sheet
@@ -27,7 +28,6 @@ from endling.sessions.request import FitRequest, Request
 from endling.sessions.session import Fitting, Session
 from endling.sessions.storage.store import save_new
 from endling.sessions.storage.targets import Opening
-from endling.sessions.time_axis import axis_of
 
 # Given the best fit so far, and what a later sitting could go on from. It may raise, to cancel.
 Report = Callable[[Fit, Arrays | None], None]
@@ -262,14 +262,6 @@ def save_fit(opening: Opening, request: Request, fit: Fit) -> Session | None:
     session = fitted_session(opening.session, fit, request.settings)
     save_new(session, Path(opening.save), opening.force)
     return session
-
-
-def fit_calendar(fit: Fit) -> Table:
-    """The JSON's `calendar`, if the table's own time is known."""
-    data = fit.observations
-    times = {"first": float(data.times[0]), "last": float(data.times[-1])}
-    times |= {"horizon": times["last"] + fit.risk.horizon} if fit.risk else {}
-    return {"calendar": axis_of(fit).figures(**times)} if data.calendar else {}
 
 
 def fit_report(fit: Fit) -> Table:

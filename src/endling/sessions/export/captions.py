@@ -2,11 +2,13 @@
 
 import math
 import re
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 
-from endling.engine.common.estimates import Estimate
+import numpy as np
+
 from endling.engine.common.text import listed
 from endling.engine.ensemble.summary import Summary
+from endling.engine.fitting.results import Fit
 from endling.engine.model.definition import Model
 from endling.engine.model.expression import (
     LOGICAL,
@@ -21,58 +23,27 @@ from endling.engine.model.expression import (
 from endling.engine.model.folding import large_families
 from endling.engine.model.usage import usage
 from endling.engine.planning.plan import Plan
-
-NO_BREAK = "\u00a0"  # a space at which a caption's line does not end
+from endling.sessions.export.phrases import (
+    NO_BREAK,
+    counted,
+    figure,
+    interval,
+    whole,
+)
+from endling.sessions.fitted_risk import PREFIX, moved
+from endling.sessions.session import Session
+from endling.sessions.time_axis import axis_of, time_axis
 
 _LONGEST = 80  # characters of a formula, beyond which it is given as its file has it
 _MOST_EXPLAINED, _MOST_VALUES = 3, 12
-_PLAIN = range(-4, 6)
-_RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+_MOST_ESTIMATES = 9
+_LOSSES = {
+    "squares": "by least squares",
+    "log": "by least squares on logarithms",
+    "growth": "from log growth",
+    "likelihood": "by likelihood",
+}
 _NAME = re.compile(r"(?<![\w.])[^\W\d]\w*\b(?!\s*[\[(])")
-
-
-def whole(text: str) -> str:
-    """To be kept on one line."""
-    return text.replace(" ", NO_BREAK)
-
-
-def counted(count: int, noun: str) -> str:
-    return whole(f"{count:,} {noun}{'s' * (count != 1)}")
-
-
-def from_log10(log: float, digits: int = 3, plain: range = _PLAIN) -> str:
-    """A number that may be beyond any float. Exponents that are `plain` are written out."""
-    if not math.isfinite(log):
-        return "0" if log < 0 else "∞"
-    exponent = math.floor(log)
-    mantissa = f"{10 ** (log - exponent):.{digits}g}"
-    exponent, mantissa = (exponent + 1, "1") if mantissa == "10" else (exponent, mantissa)
-    if exponent in plain:
-        return f"{float(f'{mantissa}e{exponent}'):,.{max(digits, 6)}g}"
-    return f"{mantissa}×".removeprefix("1×") + f"10{str(exponent).translate(_RAISED)}"
-
-
-def figure(value: float, digits: int = 3, plain: range = _PLAIN) -> str:
-    if math.isnan(value):
-        return "unknown"
-    log = math.log10(abs(value)) if value else -math.inf
-    return "−" * bool(value < 0) + from_log10(log, digits, plain)
-
-
-def chance(share: float, digits: int = 3) -> str:
-    """Never rounded up to 1."""
-    while share < 1 and digits < 12 and figure(share, digits) == "1":
-        digits += 1
-    return figure(share, digits)
-
-
-def interval(estimate: Estimate, text: Callable[[float, int], str] = figure) -> str:
-    """With enough digits to tell its ends apart."""
-    ends = estimate.value, estimate.low, estimate.high
-    apart = (k for k in range(3, 9) if text(estimate.low, k) != text(estimate.high, k))
-    digits = next(apart, 4)
-    value, low, high = (text(each, digits) for each in ends)
-    return value if low == high else f"{value} ({whole(f'{low} to {high}')})"
 
 
 def _constant(expr: Expr, models: Sequence[Model]) -> Expr | None:
@@ -202,3 +173,39 @@ def paths_sentence(plan: Plan, summary: Summary) -> str:
         paths = f"The run is unfinished: estimates rest on the first {summary.counted:,}"
         paths += f" of {counted(summary.paths, 'path')}"
     return f"{paths}; {method_text(plan)}."
+
+
+def fit_sentences(fit: Fit) -> Iterator[str]:
+    data, time = fit.observations, axis_of(fit)
+    source = f" in {data.source}" * bool(data.source)
+    span = " to ".join(whole(time.text(each)) for each in data.times[[0, -1]])
+    score = f"; log-likelihood {figure(-fit.loss, 6)}" if fit.log_likelihood else ""
+    if fit.loss_kind in ("squares", "log"):
+        score = f"; sum of squares {figure(fit.loss, 5)}"
+    count = counted(data.count, "observation")
+    yield f"Fitted {_LOSSES[fit.loss_kind]} to {count}{source}, {span}{score}."
+    estimates = [
+        whole(f"{label} = ") + interval(each) if each else f"{label} is undetermined"
+        for label, each in fit.parameters.items()
+    ]
+    if 0 < len(estimates) <= _MOST_ESTIMATES:
+        yield f"Estimates, with 95% intervals: {', '.join(estimates)}."
+
+
+def model_sentences(session: Session, models: Sequence[Model]) -> Iterator[str]:
+    """The rule, the horizon and the values of these models, and what was fitted."""
+    fit, until, time = session.fit, session.settings.until, time_axis(session)
+    yield rule_sentence(*models)
+    when = time.text(until) if np.isfinite(until) else ""
+    when += f", {time.lasting(figure(until, 6))}" * time.own
+    yield horizon_sentence(until, when)
+    model = models[0]
+    drawn = [k for k in model.drawn if model.doubt and PREFIX + k in model.doubt.columns]
+    best = [k for k in fit.best if k not in moved(model, fit)] if fit else []
+    yield values_sentence(models, {*best} - model.variables.keys() | {*drawn})
+    if fit:
+        yield from fit_sentences(fit)
+    if model.doubt and model.doubt.sets > 1:
+        yield f"Each path draws one of {model.doubt.sets:,} sets of parameters that the data allow."
+    elif fit:
+        yield "Paths take the parameters as known, so their spread leaves out doubt about them."

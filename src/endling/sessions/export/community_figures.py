@@ -7,9 +7,9 @@ from endling.engine.common.text import printable
 from endling.engine.ensemble.losses import Losses
 from endling.engine.ensemble.ranking import mean_remaining, order_caveat, ranked
 from endling.engine.model.definition import REMAINING
-from endling.sessions.export.captions import counted
 from endling.sessions.export.drawn_run import DrawnRun, by_horizon
 from endling.sessions.export.panels import error_lengths, label_axes, say_empty, with_band
+from endling.sessions.export.phrases import counted
 from endling.sessions.export.risk_panels import INTERVAL
 from endling.sessions.export.ticks import time_ticks, whole_ticks
 

@@ -12,7 +12,7 @@ from endling.engine.ensemble.summary import Summary
 from endling.engine.fitting.measured import by_output
 from endling.engine.fitting.results import Observations
 from endling.engine.planning.plan import Plan
-from endling.sessions.export.captions import whole
+from endling.sessions.export.phrases import whole
 from endling.sessions.fitted_risk import FittedRisk, fitted_risk
 from endling.sessions.running.results import Result
 from endling.sessions.session import Session

@@ -1,6 +1,6 @@
 """The figures of a run and of a fit: which panels they have, and what is said of them all."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial
 
 import numpy as np
@@ -14,41 +14,11 @@ from endling.engine.model.definition import REMAINING, Model
 from endling.engine.model.expression import names_in
 from endling.engine.model.folding import Family, folded
 from endling.sessions.export import captions, community_figures, path_panels, risk_panels
-from endling.sessions.export.captions import counted, figure, from_log10, interval, whole
 from endling.sessions.export.drawn_run import DrawnRun
-from endling.sessions.export.panels import LINE_STYLES, Panel, Plate
-from endling.sessions.fitted_risk import PREFIX, moved
+from endling.sessions.export.panels import LINE_STYLES, MOST_SERIES, Offered, Panel, Plate, plate_of
+from endling.sessions.export.phrases import counted, figure, from_log10, interval, whole
 from endling.sessions.running.results import Result
 from endling.sessions.session import Session
-from endling.sessions.time_axis import axis_of, time_axis
-
-MOST_SERIES = 4
-
-_MOST_ESTIMATES = 9
-_MOST_PANELS, _LEAST_NEEDED = 6, ("sizes", "ranks", "times", "means", "threshold")  # to fit a page
-_LOSSES = {
-    "squares": "by least squares",
-    "log": "by least squares on logarithms",
-    "growth": "from log growth",
-    "likelihood": "by likelihood",
-}
-
-Offered = Iterator[tuple[Panel, bool]]  # each with whether it is drawn unasked
-
-
-def plate_of(
-    title: str,
-    offered: Iterable[tuple[Panel, bool]],
-    setting: Sequence[str],
-    warnings: Sequence[str],
-    **absent: str,
-) -> Plate:
-    panels = list(offered)
-    shown = [each for each, usual in panels if usual] or [each for each, _ in panels[:1]]
-    for name in _LEAST_NEEDED:
-        shown = [each for each in shown if len(shown) <= _MOST_PANELS or each.name != name]
-    spare = [each for each, _ in panels if each not in shown]
-    return Plate(title, shown, setting, warnings, spare, absent)
 
 
 def _watched(model: Model) -> list[str]:
@@ -108,45 +78,9 @@ def _risk_panels(run: DrawnRun, endings: bool) -> Offered:
         yield Panel("sizes", partial(risk_panels.draw_sizes, run, sizes)), bool(telling)
 
 
-def _fit_sentences(fit: Fit) -> Iterator[str]:
-    data, time = fit.observations, axis_of(fit)
-    source = f" in {data.source}" * bool(data.source)
-    span = " to ".join(whole(time.text(each)) for each in data.times[[0, -1]])
-    score = f"; log-likelihood {figure(-fit.loss, 6)}" if fit.log_likelihood else ""
-    if fit.loss_kind in ("squares", "log"):
-        score = f"; sum of squares {figure(fit.loss, 5)}"
-    count = counted(data.count, "observation")
-    yield f"Fitted {_LOSSES[fit.loss_kind]} to {count}{source}, {span}{score}."
-    estimates = [
-        whole(f"{label} = ") + interval(each) if each else f"{label} is undetermined"
-        for label, each in fit.parameters.items()
-    ]
-    if 0 < len(estimates) <= _MOST_ESTIMATES:
-        yield f"Estimates, with 95% intervals: {', '.join(estimates)}."
-
-
-def model_sentences(session: Session, models: Sequence[Model]) -> Iterator[str]:
-    """The rule, the horizon and the values of these models, and what was fitted."""
-    fit, until, time = session.fit, session.settings.until, time_axis(session)
-    yield captions.rule_sentence(*models)
-    when = time.text(until) if np.isfinite(until) else ""
-    when += f", {time.lasting(figure(until, 6))}" * time.own
-    yield captions.horizon_sentence(until, when)
-    model = models[0]
-    drawn = [k for k in model.drawn if model.doubt and PREFIX + k in model.doubt.columns]
-    best = [k for k in fit.best if k not in moved(model, fit)] if fit else []
-    yield captions.values_sentence(models, {*best} - model.variables.keys() | {*drawn})
-    if fit:
-        yield from _fit_sentences(fit)
-    if model.doubt and model.doubt.sets > 1:
-        yield f"Each path draws one of {model.doubt.sets:,} sets of parameters that the data allow."
-    elif fit:
-        yield "Paths take the parameters as known, so their spread leaves out doubt about them."
-
-
 def _run_sentences(run: DrawnRun) -> Iterator[str]:
     summary, plan = run.summary, run.plan
-    rule, horizon, *others = model_sentences(run.session, [plan.model])
+    rule, horizon, *others = captions.model_sentences(run.session, [plan.model])
     yield from (rule, horizon, captions.paths_sentence(plan, summary))
     if summary.followed > summary.counted and not (summary.rare or plan.deterministic):
         yield f"Curves rest on the first {summary.followed:,}, as far as all of those have got."
@@ -229,7 +163,7 @@ def fit_plate(
     assert fit
     title, warnings = f"{session.model.name}, fitted", [*warnings, *fit.warnings]
     if result is None:
-        setting = [*_fit_sentences(fit), captions.rule_sentence(session.model)]
+        setting = [*captions.fit_sentences(fit), captions.rule_sentence(session.model)]
         setting.append(f"No forecast is drawn; the fit had {whole(f'seed {fit.seed}')}.")
         return plate_of(title, _fitted_panels(session, fit, ()), setting, warnings)
     run = DrawnRun(session, result)

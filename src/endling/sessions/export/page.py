@@ -15,8 +15,8 @@ from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.textpath import text_to_path
 
 from endling.engine.common.text import printable
-from endling.sessions.export.captions import NO_BREAK
 from endling.sessions.export.panels import COLOURS, Plate, letter
+from endling.sessions.export.phrases import NO_BREAK
 from endling.sessions.export.ticks import finish_ticks
 from endling.sessions.storage.atomic import write_output
 

@@ -3,7 +3,7 @@
 import dataclasses
 import itertools
 import string
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -13,16 +13,19 @@ from matplotlib.axes import Axes
 from endling.engine.common.numbers import Floats
 from endling.engine.common.text import printable
 from endling.errors import InputError
-from endling.sessions.export.captions import whole
+from endling.sessions.export.phrases import whole
 
 Style = dict[str, Any]
 
 # Okabe and Ito's, which the colour-blind can tell apart. In grey, the line styles do it.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
 LINE_STYLES = ("-", "--", "-.", ":", (0, (6, 1, 1, 1, 1, 1)), (0, (8, 3)))
+MOST_SERIES = 4
 
 _SHADE: Style = {"color": COLOURS[0], "alpha": 0.3, "linewidth": 0}
 _MOST_LISTED = 12
+_MOST_PANELS = 6  # that fit a page
+_LEAST_NEEDED = ("sizes", "ranks", "times", "means", "threshold")  # and so the first to go
 
 
 def letter(position: int) -> str:
@@ -93,6 +96,24 @@ class Plate:
         warnings = [f"Warning: {each}" for each in dict.fromkeys(self.warnings)]
         paragraphs = [f"{self.title}."], self.setting, parts, warnings
         return [" ".join(filter(None, each)) for each in paragraphs if each]
+
+
+Offered = Iterator[tuple[Panel, bool]]  # each with whether it is drawn unasked
+
+
+def plate_of(
+    title: str,
+    offered: Iterable[tuple[Panel, bool]],
+    setting: Sequence[str],
+    warnings: Sequence[str],
+    **absent: str,
+) -> Plate:
+    panels = list(offered)
+    shown = [each for each, usual in panels if usual] or [each for each, _ in panels[:1]]
+    for name in _LEAST_NEEDED:
+        shown = [each for each in shown if len(shown) <= _MOST_PANELS or each.name != name]
+    spare = [each for each, _ in panels if each not in shown]
+    return Plate(title, shown, setting, warnings, spare, absent)
 
 
 def label_axes(axes: Axes, x: str, y: str) -> None:

@@ -12,9 +12,9 @@ from endling.engine.common.numbers import Floats
 from endling.engine.ensemble.framing import Framing, ensemble_framing, framing, threshold_of
 from endling.engine.ensemble.series import Curves, Plotted
 from endling.engine.fitting.results import Fit
-from endling.sessions.export.captions import counted, figure, whole
 from endling.sessions.export.drawn_run import DrawnRun
 from endling.sessions.export.panels import COLOURS, LINE_STYLES, Style, label_axes, say_empty, shade
+from endling.sessions.export.phrases import counted, figure, whole
 from endling.sessions.export.ticks import time_ticks
 from endling.sessions.time_axis import TimeAxis, axis_of
 

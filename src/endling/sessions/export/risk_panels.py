@@ -13,9 +13,9 @@ from endling.engine.ensemble.histograms import Histogram
 from endling.engine.ensemble.thresholds import ThresholdRisk
 from endling.engine.fitting.results import RiskDoubt
 from endling.engine.model.expression import show
-from endling.sessions.export.captions import chance, figure, from_log10, interval, whole
 from endling.sessions.export.drawn_run import DrawnRun, by_horizon
 from endling.sessions.export.panels import COLOURS, Style, label_axes, say_empty, shade, with_band
+from endling.sessions.export.phrases import chance, figure, from_log10, interval, whole
 from endling.sessions.export.ticks import log10_ticks, time_ticks, whole_ticks
 from endling.sessions.theory import exact, in_background
 

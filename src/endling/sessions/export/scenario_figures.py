@@ -18,6 +18,7 @@ from endling.sessions.analyses.comparison import Comparison, Scenario
 from endling.sessions.analyses.differences import is_split
 from endling.sessions.export import captions
 from endling.sessions.export.panels import COLOURS, LINE_STYLES, Panel, Plate, label_axes
+from endling.sessions.export.phrases import counted, whole
 from endling.sessions.export.risk_panels import RISK, share_limits
 from endling.sessions.export.ticks import log10_ticks, time_ticks
 
@@ -56,8 +57,14 @@ def _draw_curves(comparison: Comparison, axes: Axes) -> str:
             drawn_ranges = True
     if drawn_ranges:
         axes.plot([], [], color="0.3", linewidth=0.5, label="parameter doubt, 95%")
-    log10_ticks(axes.xaxis) if log_time else time_ticks(axes, axis)
-    log10_ticks(axes.yaxis) if comparison.split else share_limits(axes)
+    if log_time:
+        log10_ticks(axes.xaxis)
+    else:
+        time_ticks(axes, axis)
+    if comparison.split:
+        log10_ticks(axes.yaxis)
+    else:
+        share_limits(axes)
     label_axes(axes, axis.elapsed_label if log_time else axis.label, RISK)
     ranges = " Thin lines bound its 95% range over the doubt about the fit." * drawn_ranges
     return f"The risk of extinction by each time.{ranges}"
@@ -144,7 +151,10 @@ def _draw_time(comparison: Comparison, measure: str, axes: Axes) -> str:
     unit = comparison.axis.elapsed_label
     label = f"{kind} time to extinction" + f" ({unit})" * (unit != "time")
     _dots(axes, rows, found, label, np.asarray if wide else partial(np.power, 10))
-    log10_ticks(axes.xaxis) if wide else _from_zero(axes)
+    if wide:
+        log10_ticks(axes.xaxis)
+    else:
+        _from_zero(axes)
     return f"The {kind} time to extinction."
 
 
@@ -174,9 +184,9 @@ def _paths(row: Scenario) -> str:
     method = f"; method {outcome.method}" if outcome else ""
     if outcome and outcome.deterministic:
         return f"One deterministic path{method}."
-    count = captions.counted(pin.paths, "replicate" if is_split(pin) else "path")
+    count = counted(pin.paths, "replicate" if is_split(pin) else "path")
     seed = pin.settings.seed if pin.settings else pin.values.get("seed")
-    return f"{'Splitting, with ' * is_split(pin)}{count}{method}, {captions.whole(f'seed {seed}')}."
+    return f"{'Splitting, with ' * is_split(pin)}{count}{method}, {whole(f'seed {seed}')}."
 
 
 def _setting(comparison: Comparison) -> list[str]:
@@ -190,12 +200,12 @@ def _setting(comparison: Comparison) -> list[str]:
     shared = [fact[0] for fact in facts if len(set(fact)) == 1]
     sentences = []
     for k, each in enumerate(rows):
-        changes = ", ".join(map(captions.whole, each.changes[:_MOST_CHANGES]))
+        changes = ", ".join(map(whole, each.changes[:_MOST_CHANGES]))
         changes += " and more" * (len(each.changes) > _MOST_CHANGES)
         head = f"'{each.name}'" + ", the baseline" * each.baseline
         own = [fact[k] for fact in facts if len(set(fact)) > 1]
         same = "" if each.baseline else ": the baseline's values"
-        if own or each.baseline or changes != captions.whole(each.name):
+        if own or each.baseline or changes != whole(each.name):
             sentences += [f"{head}{f': {changes}' if changes else same}.", *own]
     bars = ["Error bars and shading are 95% Monte Carlo intervals."] * (
         not comparison.deterministic

@@ -6,7 +6,7 @@ from endling.engine.common.estimates import Estimate
 from endling.engine.fitting.results import RiskDoubt
 from endling.sessions.analyses.comparison import Comparison, Scenario
 from endling.sessions.analyses.differences import MEASURES
-from endling.sessions.export.tidy import Columns
+from endling.sessions.export.tidy import LARGEST_LOG10, Columns, ends_of
 
 # The columns of each measure and of its difference. A log10 is also given as a plain number.
 _NAMES = {
@@ -20,20 +20,14 @@ _NAMES = {
     "remaining": ("remaining", "remaining_difference"),
 }
 _ALWAYS = ("p_extinct", "log10_median_time", "final_size")
-_LARGEST_LOG10 = 300
-
-
-def _three(name: str, estimate: Estimate | None) -> dict[str, float]:
-    ends = vars(estimate).values() if estimate else [math.nan] * 3
-    return dict(zip((name, f"{name}_low", f"{name}_high"), ends, strict=True))
 
 
 def _figures(name: str, estimate: Estimate | None) -> dict[str, float]:
-    found = _three(name, estimate)
+    found = dict(zip((name, f"{name}_low", f"{name}_high"), ends_of(estimate), strict=True))
     if not name.startswith("log10_") or name == "log10_risk":  # which has `risk` already
         return found
     plain = {
-        key.removeprefix("log10_"): float(f"{10**each:.12g}") if each < _LARGEST_LOG10 else math.nan
+        key.removeprefix("log10_"): float(f"{10**each:.12g}") if each < LARGEST_LOG10 else math.nan
         for key, each in found.items()
     }
     return plain | found
@@ -54,10 +48,10 @@ def _row(comparison: Comparison, scenario: Scenario) -> dict[str, object]:
             row |= _figures(gap_name, gap.change if gap else None)
     if any(each.doubt for each in comparison.scenarios):
         doubt = scenario.doubt or RiskDoubt()
-        _, low, high = _three("", doubt.p_extinct).values()
+        _, low, high = ends_of(doubt.p_extinct)
         note = doubt.why_not or doubt.caveat
         row |= {"risk_range_low": low, "risk_range_high": high, "risk_range_note": note}
-        _, low, high = _three("", scenario.difference_range).values()
+        _, low, high = ends_of(scenario.difference_range)
         row |= {"risk_difference_range_low": low, "risk_difference_range_high": high}
     risk = scenario.differences.get("p_extinct")
     return row | {

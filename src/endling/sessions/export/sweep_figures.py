@@ -18,10 +18,18 @@ from endling.engine.model.folding import Family, folded
 from endling.errors import InputError
 from endling.sessions.analyses.differences import RISKS
 from endling.sessions.export import captions
-from endling.sessions.export.captions import counted, figure, from_log10, interval, whole
 from endling.sessions.export.drawn_run import by_horizon
-from endling.sessions.export.figures import MOST_SERIES, Offered, model_sentences, plate_of
-from endling.sessions.export.panels import Panel, Plate, error_lengths, label_axes, say_empty
+from endling.sessions.export.panels import (
+    MOST_SERIES,
+    Offered,
+    Panel,
+    Plate,
+    error_lengths,
+    label_axes,
+    plate_of,
+    say_empty,
+)
+from endling.sessions.export.phrases import chance, counted, figure, from_log10, interval, whole
 from endling.sessions.export.risk_panels import DOUBT, INTERVAL, RISK, shade_doubt, share_limits
 from endling.sessions.export.swept import Measure, final_members, number_lost
 from endling.sessions.export.ticks import log10_ticks, log_ticks, whole_ticks
@@ -188,7 +196,7 @@ def _draw_map(swept: _Swept, values: Floats, label: str, measure: str, axes: Axe
         key = axes.figure.colorbar(mesh, axes.inset_axes((1.03, 0, 0.04, 1)), label=label)
         if log:
             log10_ticks(key.ax.yaxis)
-    written = from_log10 if log else captions.chance if measure == "p_extinct" else figure
+    written = from_log10 if log else chance if measure == "p_extinct" else figure
     figures = np.array([written(each, 2) for each in np.nan_to_num(values)])
     roomy = len(cells) <= 10 and cells.shape[1] * (max(map(len, figures)) + 1) <= 40
     for place, text in np.ndenumerate(placed(np.char.add(figures if roomy else "", swept.marks))):
@@ -213,7 +221,7 @@ def _draw_heat_map(swept: _Swept, measure: str, estimates: Measure, axes: Axes) 
         reach = f"±{figure(widest, 2)}{' decades' * log}"
         words.append(f"For Monte Carlo error, the {whole(f'{INTERVAL}s are within {reach}')}.")
     if measure in RISKS and np.isfinite(swept.ranges).any():
-        words.append(f"The {DOUBT} reaches {captions.chance(np.nanmax(swept.ranges))}.")
+        words.append(f"The {DOUBT} reaches {chance(np.nanmax(swept.ranges))}.")
     return " ".join(words)
 
 
@@ -270,7 +278,9 @@ def sweep_plate(
 ) -> Plate:
     """`results` are its points'."""
     swept, model = _Swept(session, sweep, results), session.model
-    rule, horizon, *others = model_sentences(session, [each.plan.model for each in results])
+    rule, horizon, *others = captions.model_sentences(
+        session, [each.plan.model for each in results]
+    )
     setting = [rule, horizon, _paths_sentence(swept)]
     setting += [each for each in sweep.notes if not each.startswith("V ")]
     setting += [captions.losses_sentence(*(each.plan.model for each in results)), *others]

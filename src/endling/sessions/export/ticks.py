@@ -1,4 +1,4 @@
-"""The marks on a figure's axes: the data's own datess of ten, and large numbers."""
+"""The marks on a figure's axes: the data's own dates, powers of ten, and large numbers."""
 
 import math
 
@@ -8,7 +8,7 @@ from matplotlib.axis import Axis, XAxis
 from matplotlib.ticker import MaxNLocator, ScalarFormatter
 
 from endling.engine.common.numbers import Floats
-from endling.sessions.export.captions import figure, from_log10
+from endling.sessions.export.phrases import figure, from_log10
 from endling.sessions.time_axis import TimeAxis
 
 _ROUND = [1, 2, 5, 10]

@@ -29,7 +29,7 @@ from endling.sessions.time_axis import TimeAxis, axis_of, time_axis
 Columns = dict[str, Any]
 
 _CHUNK = 50_000
-_LARGEST_LOG10 = 300
+LARGEST_LOG10 = 300
 BOUNDS = ("value", "low", "high")
 _NO_THRESHOLDS = "thresholds: this run gives no risk by threshold."
 _GRID_COLUMNS = ("time", "quantity", "statistic", *BOUNDS)
@@ -49,13 +49,13 @@ def _dated(table: Columns, axis: TimeAxis) -> Columns:
     return table | {name: [cells.get(t, math.nan) for t in table["time"]]}
 
 
-def _ends(estimate: Estimate | None) -> tuple[float, float, float]:
+def ends_of(estimate: Estimate | None) -> tuple[float, float, float]:
     return (estimate.value, estimate.low, estimate.high) if estimate else (math.nan,) * 3
 
 
 def bounds(estimates: Sequence[Estimate | None]) -> Floats:
     """Rows of (value, low, high)."""
-    return np.array(list(map(_ends, estimates))).reshape(-1, 3)
+    return np.array(list(map(ends_of, estimates))).reshape(-1, 3)
 
 
 def check_has_paths(settings: Settings) -> None:
@@ -82,7 +82,7 @@ def _rare_rows(summary: Summary, rare: Rare) -> list[Sequence[object]]:
         for time, values in zip(summary.grid, curve, strict=True)
     ]
     if summary.log10_mean_time:
-        rows = [(math.inf, "mean_time", "log10", *_ends(summary.log10_mean_time))]
+        rows = [(math.inf, "mean_time", "log10", *ends_of(summary.log10_mean_time))]
     for number, trace in enumerate(rare.traces):
         for label, values in zip(summary.outputs, trace.values, strict=True):
             pairs = zip(trace.times, values, strict=True)
@@ -164,7 +164,7 @@ def sweep_table(sweep: SweepResult) -> Columns:
         for point, estimate in zip(sweep.points, estimates, strict=True):
             exact = getattr(point, f"exact_{measure}", None)
             known = math.nan if exact is None else exact
-            rows.append((*point.set.values(), measure, *_ends(estimate), known, point.finished))
+            rows.append((*point.set.values(), measure, *ends_of(estimate), known, point.finished))
     return _columns((*names, *own), rows)
 
 
@@ -172,11 +172,11 @@ def fit_table(fit: Fit) -> Columns:
     """The estimates, then the observations, then the fitted curves."""
     nan, seen = math.nan, fit.observations
     rows: list[Sequence[object]] = [
-        ("parameter", label, nan, fit.best.get(label, nan), *_ends(estimate)[1:])
+        ("parameter", label, nan, fit.best.get(label, nan), *ends_of(estimate)[1:])
         for label, estimate in fit.parameters.items()
     ]
     if fit.risk:
-        rows.append(("risk", "p_extinct", fit.risk.horizon, *_ends(fit.risk.probability)))
+        rows.append(("risk", "p_extinct", fit.risk.horizon, *ends_of(fit.risk.probability)))
     rows += _likelihood_rows(fit)
     for kind, times, series in (
         ("observed", seen.times, seen.values),
@@ -195,15 +195,15 @@ def fit_table(fit: Fit) -> Columns:
 def _likelihood_rows(fit: Fit) -> Iterator[Sequence[object]]:
     nan, last = math.nan, fit.observations.times[-1]
     if fit.log_likelihood:
-        yield "likelihood", "log_likelihood", nan, *_ends(fit.log_likelihood)
+        yield "likelihood", "log_likelihood", nan, *ends_of(fit.log_likelihood)
     if fit.aic is not None:
         yield "likelihood", "aic", nan, fit.aic, nan, nan
     for each in fit.candidates:
         yield "candidate_aic", each.name, nan, each.aic, nan, nan
     for label, estimate in fit.present.items():
-        yield "present", label, last, *_ends(estimate)
+        yield "present", label, last, *ends_of(estimate)
     if fit.p_gone:
-        yield "risk", "p_gone", last, *_ends(fit.p_gone)
+        yield "risk", "p_gone", last, *ends_of(fit.p_gone)
 
 
 def cell(value: object) -> object:
@@ -231,7 +231,7 @@ def write_table(path: Path, table: Columns) -> None:
 
 def _spelled(time: float, log10_time: float) -> object:
     """A time beyond any float is still written as the number that it is."""
-    if not _LARGEST_LOG10 < log10_time < math.inf:
+    if not LARGEST_LOG10 < log10_time < math.inf:
         return "" if math.isnan(time) else time
     exponent = math.floor(log10_time)
     return f"{10 ** (log10_time - exponent):.10f}e+{exponent}"

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from endling.engine.common.text import Table, parse_toml, read_text
-from endling.engine.model.reading import NEVER
+from endling.engine.model.vocabulary import NEVER
 from endling.errors import InputError
 from endling.sessions.storage import locations
 from endling.sessions.storage.lock import holder_of

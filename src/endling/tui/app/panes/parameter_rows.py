@@ -16,8 +16,7 @@ from endling.engine.model.definition import ArrayParameter, Model, Quantity
 from endling.engine.model.expression import node, number, show
 from endling.engine.model.extinct_rule import threshold
 from endling.engine.model.folding import Family, array_families, folded
-from endling.engine.model.reading import NEVER
-from endling.engine.model.vocabulary import DRAWS
+from endling.engine.model.vocabulary import DRAWS, NEVER
 from endling.engine.planning.idle import is_idle
 from endling.engine.planning.missing_rule import suggested
 from endling.engine.planning.settings import METHOD_NAMES
