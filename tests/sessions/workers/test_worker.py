@@ -124,6 +124,16 @@ def test_sensitivity_agrees_with_the_closed_form_of_pure_death():
         timed = app.next(
             m.Snapshot, lambda s: s.revision == 1 and s.sensitivity and not s.sensitivity.pending
         )
+        app.change(app.session.changed(settings={"until": 0.5}))
+        app.channel.send(m.FindSensitivity())
+        safe = app.next(
+            m.Snapshot, lambda s: s.revision == 2 and s.sensitivity and not s.sensitivity.pending
+        )
+
+    # Of 4, too few die in so short a time. The least size is the last, whose mean is N exp(-d t).
+    assert safe.sensitivity.measure == "expected_minimum"
+    change = {each.name: each.change for each in safe.sensitivity.effects}["N"]
+    assert abs(change.value - 2 * np.exp(-0.05)) < 2 * change.half_width
 
     def risk(d=0.1, n=4):
         return (1 - np.exp(-20 * d)) ** n

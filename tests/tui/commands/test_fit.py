@@ -42,6 +42,16 @@ def test_the_ensemble_of_a_saved_census_has_the_risk_that_the_fit_gave(folder):
     assert f"Risk of falling from 50 to 30 by 2035: {100 * risk:.3g}%" in endling(line).out
 
 
+def test_a_fit_says_why_its_forecast_gives_another_risk_and_when_the_horizon_is_far(folder):
+    (folder / "bears.csv").write_text(COUNTS)
+    line = "fit census bears.csv --set threshold=30 --seed 1"
+    plain = endling(f"{line} --until 25 --save plain.toml")
+    assert "That risk is at the best fit.\n" in plain.out and "span of" not in plain.err
+    far = endling(f"{line} --until 500 --doubt --save far.toml")
+    assert "The forecast gives the mean risk over the doubt" in far.out
+    assert "50 times the span of the data" in " ".join(far.err.split())
+
+
 def test_the_risk_of_ever_falling_is_strict_json_and_is_saved(folder):
     counts = np.array([60, 66, 58, 71, 64, 75, 69, 68, 82, 77, 80])
     rows = "".join(f"{2000 + k},{n}\n" for k, n in enumerate(counts))

@@ -17,7 +17,7 @@ class Effect:
 
 @dataclass(frozen=True)
 class Sensitivity:
-    measure: str  # "p_extinct", "log10_mean_time", or by splitting "log10_p_extinct"
+    measure: str  # "p_extinct", "log10_mean_time", "expected_minimum" or "log10_p_extinct"
     effects: tuple[Effect, ...]  # the largest first
     pending: int
     notes: tuple[str, ...]

@@ -24,6 +24,7 @@ STEP = 0.05
 MOST_VALUES = 30
 _RARE_PRECISION = 0.25
 MOST_PATHS = 10_000
+_FEWEST_DEATHS = 10  # in some run, for risks to be ranked
 
 
 class _Pair(NamedTuple):
@@ -86,6 +87,21 @@ def time_change(low: Result, high: Result) -> Estimate | None:
     return Estimate.around(means[1].value - means[0].value, half_width)
 
 
+def minimum_change(low: Result, high: Result) -> Estimate | None:
+    """Of the expected minimum, where so few die that the risk says nothing."""
+    for each in (low, high):
+        summary, curve = each.summary, each.summary.by_threshold
+        rare = summary.extinct < min(_FEWEST_DEATHS, summary.paths / _FEWEST_DEATHS)
+        if not (rare and summary.expected_minimum and curve) or curve.rising:
+            return None
+    gaps = high.record["low"] - low.record["low"]
+    return Estimate.around(gaps[0], 0) if low.plan.deterministic else estimates.mean(gaps)
+
+
+# What is ranked in place of the risk, if it can be had for every value.
+_INSTEAD = {"log10_mean_time": time_change, "expected_minimum": minimum_change}
+
+
 class SensitivityAnalysis:
     def __init__(self, session: Session, hardware: Hardware, backend: str = "auto") -> None:
         paths = min(session.settings.paths, MOST_PATHS)
@@ -97,7 +113,7 @@ class SensitivityAnalysis:
         self._left, self._skipped = labels[:MOST_VALUES], list[str]()
         self._pair: _Pair | None = None
         self._risks: list[Effect] = []
-        self._times: list[Effect] = []
+        self._others: dict[str, list[Effect]] = {measure: [] for measure in _INSTEAD}
         how = "by splitting" if session.settings.rare else f"over {paths:,} paths"
         self._notes = [f"Each value is moved {STEP:.0%} down and up, {how}.", *idle]
         if len(labels) > MOST_VALUES:
@@ -134,8 +150,9 @@ class SensitivityAnalysis:
                 self._notes.append(f"{pair.name} is left out: splitting gave no interval.")
             return
         self._risks.append(Effect(pair.name, *pair.labels, risk_change(low, high)))
-        if change := time_change(low, high):
-            self._times.append(Effect(pair.name, *pair.labels, change))
+        for measure, find in _INSTEAD.items():
+            if change := find(low, high):
+                self._others[measure].append(Effect(pair.name, *pair.labels, change))
 
     def give_up(self, error: RunError) -> None:
         """A neighbouring value that cannot be run is no fault of the session's."""
@@ -144,12 +161,12 @@ class SensitivityAnalysis:
         self._pair = None
 
     def result(self) -> Sensitivity:
-        timed = 0 < len(self._times) == len(self._risks)  # every path died, so only time differs
-        effects = sorted(self._times if timed else self._risks, key=lambda e: -abs(e.change.value))
+        whole = (each for each in self._others.items() if 0 < len(each[1]) == len(self._risks))
+        measure, effects = next(whole, (self._session.settings.split or "p_extinct", self._risks))
         skipped = [f"Zero, or cannot be moved: {', '.join(self._skipped)}."] * bool(self._skipped)
         return Sensitivity(
-            self._session.settings.split or ("log10_mean_time" if timed else "p_extinct"),
-            tuple(effects),
+            measure,
+            tuple(sorted(effects, key=lambda each: -abs(each.change.value))),
             len(self._left) + bool(self._pair),
             (*self._notes, *skipped),
         )

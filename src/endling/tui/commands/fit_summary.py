@@ -3,6 +3,7 @@
 import textwrap
 
 from endling.engine.fitting.results import Candidate, Fit
+from endling.sessions.session import Session
 from endling.tui.commands.output import aligned
 from endling.tui.formatting import fit_text
 from endling.tui.formatting.wording import estimate, number
@@ -15,7 +16,8 @@ _LOSS_NAMES = {
 }
 
 
-def fit_lines(model: str, found: Fit) -> list[str]:
+def fit_lines(model: str, found: Fit, made: Session | None = None) -> list[str]:
+    """`made` is the session that the fit left."""
     seen = found.observations
     heading = f"{model} · {seen.source} · {seen.count:,} observations · seed {found.seed}"
     if not found.done:
@@ -32,10 +34,17 @@ def fit_lines(model: str, found: Fit) -> list[str]:
         aligned(fit_text.candidates(found)),
         [line for each in found.candidates for line in _other(each, found)],
         _present(found),
-        [fit_text.risk(found.risk, found)] if found.risk else [],
+        _risk(found, made),
         [*_brackets(found), *found.notes],
     ]
     return [line for block in blocks if block for line in ("", *block)][1:]
+
+
+def _risk(found: Fit, made: Session | None) -> list[str]:
+    if not found.risk:
+        return []
+    meaning = textwrap.wrap(fit_text.risk_meaning(found, made), 79) if made else []
+    return [fit_text.risk(found.risk, found), *meaning]
 
 
 def _other(candidate: Candidate, found: Fit) -> list[str]:

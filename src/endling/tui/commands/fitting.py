@@ -59,7 +59,7 @@ def _report(session: Session, found: Fit, json: bool, more: Table) -> None:
     """The session is the forecast, once the fit has ended."""
     more = more | {"warnings": [*found.warnings, *horizon_cautions(session)]}
     if not json:
-        output.say(*fit_lines(session.model.name, found))
+        output.say(*fit_lines(session.model.name, found, session))
     for text in found.warnings:
         output.warn(text)
     if json:

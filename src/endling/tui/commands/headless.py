@@ -61,7 +61,8 @@ def run_headless(start: Start, tables: PathFiles, json: bool, ode: bool = False)
     check_outputs(tables.wanted, inputs)
     worker, interrupted = serve_here(start)
     if worker.fitted and not json:
-        output.say(*fit_lines(opening.session.model.name, worker.fitted), "")
+        made = worker.computation.session
+        output.say(*fit_lines(made.model.name, worker.fitted, made), "")
     if worker.failure:
         raise worker.failure
     try:

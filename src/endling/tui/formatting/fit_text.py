@@ -7,6 +7,8 @@ from endling.sessions.session import Session
 from endling.sessions.time_axis import axis_of
 from endling.tui.formatting.wording import UNKNOWN, estimate, number, percent
 
+_FAR = 20  # spans of the data, beyond which they are a sliver of the forecast's plot
+
 
 def _hundredths(value: float, digits: int = 3) -> str:
     """Log-likelihoods are compared by their differences, however large they are."""
@@ -46,10 +48,27 @@ def risk(found: Risk, fit: Fit) -> str:
     return f"Risk of falling {fall} {when}: {estimate(found.probability, percent)}"
 
 
+def risk_meaning(fit: Fit, session: Session) -> str:
+    """Why the run of the `session` that a fit made may give another figure than the fit does."""
+    averaged = session.plan.model.doubt is not None
+    if fit.loss_kind == "growth":
+        other = " The forecast gives the mean risk over the doubt, so it differs."
+        return "That risk is at the best fit." + other * averaged
+    mean = "That risk is the mean over the doubt."
+    if averaged:
+        return f"{mean} The forecast draws a sample of that, so it differs a little."
+    return f"{mean} The run gives the risk at the best fit, so it differs."
+
+
 def ended(before: Session, after: Session) -> str:
     """What a fit has changed besides the values, as a sentence to follow another, or nothing."""
     then, now = before.settings.paths, after.settings.paths
-    return f" For its range, paths went from {then:,} to {now:,}." * (now > then)
+    words = f" For its range, paths went from {then:,} to {now:,}." * (now > then)
+    times, until = after.fit.observations.times if after.fit else [0], after.settings.until
+    if times[-1] <= 0 < _FAR * (span := times[-1] - times[0]) < until < math.inf:
+        far = number(until / span, 2)
+        words += f" The horizon is {far} times the span of the data; until sets it."
+    return words
 
 
 def present(fit: Fit) -> list[tuple[str, str]]:

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 
 from rich.cells import cell_len
 
-from endling.engine.common.estimates import Estimate
 from endling.sessions.analyses.comparison import Comparison, Scenario
 from endling.sessions.analyses.differences import Difference
 from endling.tui.formatting import doubt_text, wording
@@ -32,10 +31,6 @@ Column = list[str]  # its heading, and then a cell for each scenario
 class TableRow:
     scenario: int | None  # its place, or None for a heading
     cells: list[str]  # the first is the name
-
-
-def _signed(change: Estimate) -> str:
-    return estimate(change, lambda value, digits=3: "+" * (value > 0) + number(value, digits))
 
 
 def _risk(comparison: Comparison, row: Scenario) -> str:
@@ -65,12 +60,18 @@ def change(comparison: Comparison, gap: Difference, measure: str, units: bool = 
         return wording.factor(gap.change) + by
     if measure == "p_extinct":
         return wording.points(gap.change) + " points" * units + by
-    return _signed(gap.change)
+    return wording.signed(gap.change)
 
 
 def _gap(comparison: Comparison, row: Scenario, measure: str) -> str:
     gap = row.differences.get(measure)
     return change(comparison, gap, measure) if gap else "baseline" if row.baseline else UNKNOWN
+
+
+def always_die(comparison: Comparison) -> bool:
+    """With no horizon and no survivor, it is the times that tell the scenarios apart."""
+    risks = [each.estimates.get("p_extinct") for each in comparison.scenarios]
+    return comparison.until == math.inf and all(each.value == 1 for each in risks if each)
 
 
 def _groups(comparison: Comparison) -> list[list[Column]]:
@@ -85,7 +86,8 @@ def _groups(comparison: Comparison) -> list[list[Column]]:
         elif measure.endswith("time") and comparison.axis.unit:
             title += f", {comparison.axis.unit}"
         group = [[title, *(figure(comparison, each, measure) for each in rows)]]
-        if any(measure in each.differences for each in rows):
+        certain = measure == comparison.risk and always_die(comparison)
+        if any(measure in each.differences for each in rows) and not certain:
             kind = "ratio" if measure.startswith("log10") else "difference"
             kind += ", points" * (measure == "p_extinct")
             group.append([kind, *(_gap(comparison, each, measure) for each in rows)])
@@ -115,7 +117,7 @@ def _width(columns: Sequence[Column]) -> int:
 
 
 def _widest(groups: Sequence[Sequence[Column]]) -> int:
-    return max((_width(group) for group in groups if len(group) > 1), default=0)
+    return max((_width(group) for group in groups), default=0)
 
 
 def _tight(cell: str) -> str:
@@ -143,25 +145,39 @@ def _band(names: Sequence[str], columns: Sequence[Column], width: int) -> list[T
 
 def bands(comparison: Comparison, width: int) -> list[list[TableRow]]:
     """The table, folded to this width. Each band has the names again, and all the rows."""
-    groups, names = _groups(comparison), [each.name for each in comparison.scenarios]
+    names = [each.name for each in comparison.scenarios]
+    # A name that only repeats its changes gives way, if that saves rows.
+    cut = shortened(names, _SHORTEST_NAME + 2)
+    brief = [
+        cut[each.name] if each.name.startswith(each.changes[:1]) else each.name
+        for each in comparison.scenarios
+    ]
+    folded = (_folded(comparison, each, width) for each in (names, brief))
+    return min(folded, key=lambda each: sum(map(len, each)))
+
+
+def _folded(comparison: Comparison, names: Sequence[str], width: int) -> list[list[TableRow]]:
+    groups = _groups(comparison)
     needed = min(max(map(cell_len, names)), _SHORTEST_NAME)
     if _widest(groups) + needed > width:
         groups = [[list(map(_tight, column)) for column in group] for group in groups]
-    short = shortened(names, max(width - _widest(groups), min(needed, _SHORTEST_NAME - 2)))
+    least = min(needed, _SHORTEST_NAME - 2)
+    groups = [
+        part
+        for group in groups
+        for part in ([group] if _width(group) + least <= width else _apart(*group))
+    ]
+    short = shortened(names, max(width - _widest(groups), least))
     heads = ["", *(short[each] for each in names)]
     whole = shortened(names, max(width // 2, _SHORTEST_NAME))
     first = ["scenario", *(whole[each] for each in names)]
     packed = [(first, [["changed values", *map(changes, comparison.scenarios)]])]
-
-    def fits(names: Column, columns: Sequence[Column]) -> bool:
-        return _width([names, *columns]) - GAP <= width
-
     for group in groups:
-        for part in [group] if fits(heads, group) else _apart(*group):
-            if fits(packed[-1][0], packed[-1][1] + part):
-                packed[-1][1].extend(part)
-            else:
-                packed.append((heads, list(part)))
+        lead, columns = packed[-1]
+        if _width([lead, *columns, *group]) - GAP <= width:
+            columns.extend(group)
+        else:
+            packed.append((heads, list(group)))
     return [_band(*each, width) for each in packed]
 
 

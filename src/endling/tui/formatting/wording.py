@@ -94,6 +94,10 @@ def risk(value: Estimate | None) -> str:
     return text if " in " in text else text.replace("% to ", " to ").replace("%)", ")")
 
 
+def signed(change: Estimate) -> str:
+    return estimate(change, lambda value, digits=3: "+" * (value > 0) + number(value, digits))
+
+
 def points(change: Estimate) -> str:
     """A change in a risk, in percentage points and with its sign."""
     return estimate(change, lambda share, digits=3: "+" * (share > 0) + number(100 * share, digits))

@@ -58,6 +58,12 @@ async def test_a_sensitivity_in_which_nothing_moved_says_that_it_ranks_nothing(o
             assert ("No change moved" in user.screen) == warned
 
 
+async def test_the_status_counts_down_a_sensitivity_once_the_run_is_done(opened):
+    async with opened() as user:
+        await user.show(progress=1.0, sensitivity=Sensitivity("p_extinct", (), 3, ()))
+        assert "sensitivity, 3 to go" in user.screen and "100%" not in user.screen
+
+
 async def test_l_switches_the_bins_of_the_times_and_each_kind_says_what_its_heights_are(opened):
     async with opened() as user:
         await user.show()

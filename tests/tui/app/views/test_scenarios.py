@@ -109,3 +109,39 @@ async def test_a_released_pin_opens_as_a_scenario_that_can_be_gone_back_to(opene
         await user.press("p")
         assert names(user) == ["pin 1", "K = 15"]
         assert user.session.pins[1].table
+
+
+async def test_three_scenarios_are_seen_whole_at_80_by_24_until_the_log_takes_the_keys(opened):
+    async with opened() as user:
+        await two_scenarios(user)
+        await user.press("right")
+        await user.show(risk=0.4)
+        assert "mean time" not in user.screen and "extinct by 1,000: 40%" in user.screen
+        assert user.app.screen.plot.size.height == 16
+        await user.press("b")
+        assert "mean time" in user.screen
+
+
+async def test_a_preset_replaces_the_last_unless_a_value_was_changed_since(opened):
+    async with opened("loggerhead") as user:
+        await user.press("p", "m", "enter", "p", "m", "down", "enter", "p")
+        assert names(user) == ["original", "nests", "excluders"]
+        assert user.session.model.fixed["egg_survives"] == 0.675
+        await user.press("right", "m", "enter")
+        assert user.session.model.fixed["spared"] > 0.333
+        assert "changes only its own values" in user.screen
+        await user.press("m", *"eradication", "enter")
+        assert "[Trajectories]" in user.screen
+
+
+async def test_survival_says_what_the_figure_of_each_scenario_is(opened):
+    async with opened() as user:
+        await two_scenarios(user)
+        await user.press("2")
+        assert "original  risk 60%" in user.screen
+
+
+async def test_turning_splitting_off_brings_back_the_paths(opened):
+    async with opened(paths=1234) as user:
+        await user.press("S", "right", "S")
+        assert (user.session.settings.paths, user.session.settings.precision) == (1234, None)

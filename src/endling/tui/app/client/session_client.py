@@ -54,6 +54,7 @@ class SessionClient(SessionState):
         self._takes_fits = True  # the worker is not of an earlier release
         self.history, self.position = [opening.session], 0
         self._left: list[Session] = []  # the last of each model that was left, with its scenarios
+        self.before_preset: dict[object, Session] = {}  # by the run that choosing one led to
         self._show(opening.session)
 
     def _show(self, session: Session) -> None:

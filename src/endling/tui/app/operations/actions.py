@@ -18,6 +18,7 @@ from endling.tui.app.views.extinction import SurvivalView
 from endling.tui.app.views.fit import FitView
 from endling.tui.app.views.model_text import model_lines
 from endling.tui.app.views.phase import PhaseView
+from endling.tui.app.views.scenarios import ScenariosView
 from endling.tui.app.views.sweep import SweepView
 from endling.tui.app.views.theory import TheoryView
 from endling.tui.app.views.trajectories import TrajectoriesView
@@ -28,9 +29,11 @@ from endling.tui.plots.picture import Picture, beside, flowed, paragraph, table
 
 _GUIDE = (
     "Up and down choose a row, and shift makes a nudge ten times as long. Page down scrolls a "
-    "long tab. Figures in brackets are 95% intervals. They are for Monte Carlo error, and "
-    "leave out any doubt about the parameters. After a fit, the range over that is given apart."
+    "long tab. On Scenarios, Fit and Sweep, x exports what that tab shows. Figures in brackets are "
+    "95% intervals. They are for Monte Carlo error, and leave out any doubt about the parameters. "
+    "After a fit, the range over that is given apart."
 )
+_SCENARIOS, _FIT = f"Scenarios, on tab {KEYS[ScenariosView]}", f"Fit, on tab {KEYS[FitView]}"
 _OTHER_KEYS = {"ctrl+p": ":", "f1": "?", "ctrl+q": "q"}
 
 
@@ -47,6 +50,8 @@ class Actions:
         self._editor, self._exits = editor, exits
         self.groups = {
             "Run": self._run_actions(),
+            _SCENARIOS: self._scenario_actions(),
+            _FIT: self._fit_actions(),
             "Session": self._session_actions(),
             "View": self._view_actions(),
             "Tabs": [
@@ -66,7 +71,6 @@ class Actions:
 
     def _run_actions(self) -> list[Action]:
         client, parameters = self._client, self._parameters
-        scenarios, fitter = Scenarios(self._screen), Fitter(self._screen)
         return [
             Action("space", "Pause or go on", self._pause),
             Action("left", "Nudge the value down", lambda: parameters().action_nudge(-1)),
@@ -81,13 +85,23 @@ class Actions:
             Action("A", "Run an older result again", client.recompute),
             Action("[", "Back to earlier values", lambda: client.step(-1)),
             Action("]", "Forward to later values", lambda: client.step(1)),
-            Action("p", "Pin as a scenario", scenarios.pin),
-            Action("P", "Name or revisit a scenario", scenarios.picker),
-            Action("u", "Unpin: remove a scenario", scenarios.remover),
             Action("w", "Sweep 1 or 2 parameters", self._sweep),
+            Action("g", "Lyapunov exponents", self._exponents),
+        ]
+
+    def _scenario_actions(self) -> list[Action]:
+        scenarios = Scenarios(self._screen)
+        return [
+            Action("p", "Pin as a scenario", scenarios.pin),
+            Action("P", "Rename, revisit, or set baseline", scenarios.picker),
+            Action("u", "Unpin: remove a scenario", scenarios.remover),
+        ]
+
+    def _fit_actions(self) -> list[Action]:
+        fitter = Fitter(self._screen)
+        return [
             Action("f", "Fit the model to a table", fitter.form),
             Action("D", "Doubt: give a fit its range", fitter.give_range),
-            Action("g", "Lyapunov exponents", self._exponents),
         ]
 
     def _session_actions(self) -> list[Action]:
@@ -139,8 +153,14 @@ class Actions:
             self._client.toggle_pause()
 
     def _split(self) -> None:
-        session = self._client.session
-        self._client.change(session.changed(settings={"rare": not session.settings.rare}))
+        """Turning it off brings back the paths, or the precision, from before it was turned on."""
+        client, session = self._client, self._client.session
+        settings: dict[str, object] = {"rare": not session.settings.rare}
+        earlier = reversed(client.history[: client.position])
+        plain = (e.settings for e in earlier if e.same_model(session) and not e.settings.rare)
+        if session.settings.rare and (before := next(plain, None)):
+            settings |= {"paths": before.paths, "precision": before.precision}
+        client.change(session.changed(settings=settings))
 
     def _reseed(self) -> None:
         self._client.change(
@@ -198,10 +218,11 @@ class Actions:
 
         def text(width: int) -> Picture:
             names = ([(key, "strong"), (f" {tab.title}", "")] for tab, key in KEYS.items())
-            tabs = ([(" ", ""), *line] for line in flowed(names, width // 2 - 2, 2))
-            left = [*block("Run"), [("Tabs", "key")], *tabs, []]
-            right = block("Session") + block("View")
+            tabs = flowed([[("Tabs", "key")], *names], width, 2)
+            left = block("Run") + block("View")
+            right = block(_SCENARIOS) + block(_FIT) + block("Session")
             keys = beside(left, right, width // 2) if width >= 75 else left + right
-            return [*keys, *paragraph(_GUIDE, width, "dim"), [], *model_lines(model, width)]
+            guide = paragraph(_GUIDE, width, "dim")
+            return [*tabs, [], *keys, *guide, [], *model_lines(model, width)]
 
         return TextDialog(f"Help: the keys, then the equations of {model.name}", text)

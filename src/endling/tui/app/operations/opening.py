@@ -17,6 +17,7 @@ from endling.tui.app.operations.exits import Exits
 from endling.tui.app.operations.managing import Manager
 from endling.tui.app.panes.main_screen import MainScreen
 from endling.tui.app.views.model_text import brief_values, model_lines, preset_lines
+from endling.tui.app.views.trajectories import TrajectoriesView
 from endling.tui.app.widgets.pickers import Picker, PickerItem
 from endling.tui.formatting import session_text, wording
 from endling.tui.plots.picture import Picture, paragraph
@@ -26,23 +27,33 @@ _QUICKLY_READ = 100  # variables. A larger model is not read again for each prev
 
 
 def model_picker(screen: MainScreen, editor: ModelEditor) -> Picker:
-    """The present model's presets come first."""
-    now = screen.client.session
+    """The present model's presets come first. One replaces another that was the last change."""
+    client, now = screen.client, screen.client.session
+    before = None if now.fitting else client.before_preset.get(now.run)
 
     def option(label: str, name: str | None, preset: str | None) -> PickerItem:
-        def session() -> Session:
-            base = Session.of(builtin(name)) if name else now
-            return base.changed(preset=preset)
+        def base() -> Session:
+            if name:
+                return Session.of(builtin(name))
+            return dataclasses.replace(before, sweep=now.sweep) if before else now
 
         def choose() -> None:
-            screen.client.change(session())
+            start = base()
+            client.change(start.changed(preset=preset))
+            if preset:
+                client.before_preset[client.session.run] = start
             if name:
                 editor.follow(None)
+            else:
+                how = "replaces the last one" if before else "changes only its own values"
+                screen.say(f"The preset {preset} {how}. [ goes back.")
+            if not screen.plot.view.applies:
+                screen.show(TrajectoriesView)
 
         def preview(width: int) -> Picture:
             if preset and not name and len(now.model.variables) > _QUICKLY_READ:
                 return preset_lines(now.model, preset, width)
-            return model_lines(session().model, width)
+            return model_lines(base().changed(preset=preset).model, width)
 
         return PickerItem(label, choose, "preset" * bool(preset), preview)
 

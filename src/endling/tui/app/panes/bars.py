@@ -36,6 +36,10 @@ def _progress(client: SessionClient) -> list[tuple[str, str]]:
     if snapshot is None:
         return [("starting…", "warning")]
     share = f"{int(100 * snapshot.progress)}%"
+    if snapshot.progress >= 1 and (study := snapshot.sensitivity) and study.pending:
+        share = f"sensitivity, {study.pending} to go"  # the run's own work is done
+        if snapshot.state == "running":
+            return [(share, "key")]
     if snapshot.state == "running" and snapshot.choosing:
         return [(f"{wording.preparing(snapshot.summary)}…", "warning")]
     if snapshot.state == "running":

@@ -37,9 +37,10 @@ _MOST_OUTPUTS = 60
 _MEAN_WIDTH = 32  # of a mean with its interval
 
 
-def _narrow_mark(line: Line, width: int) -> list[Line]:
+def _narrow_mark(line: Line, width: int, averaged: bool) -> list[Line]:
     """So that the brackets of a fitted model's risk are not taken for the whole of its doubt."""
-    marks = (doubt_text.NARROW, "Monte Carlo", "MC")
+    marks = [doubt_text.NARROW, "Monte Carlo", "MC"]
+    marks = [f"mean; {each}" for each in marks] * averaged + marks
     return [[(mark, "dim")] for mark in marks if length(line) + 2 + len(mark) <= width][:1]
 
 
@@ -86,7 +87,8 @@ def _estimate_lines(state: SessionState, summary: Summary, frame: Frame, most: i
             else [[(f"exact {show(truth, 4 if wide or len(figure) < 24 else 3)}", "good")]]
         )
         if found and show is wording.percent:
-            narrow = _narrow_mark(line, frame.width) * ("(" in figure)
+            averaged = state.session.plan.model.doubt is not None
+            narrow = _narrow_mark(line, frame.width, averaged) * ("(" in figure)
             lines += flowed([line, *narrow, *beside], frame.width, 2)
             lines += _range_lines(found, left, frame.width)
         else:
@@ -191,7 +193,8 @@ def _figures(state: SessionState, frame: Frame) -> Picture:
         lines += _loss_lines(summary, state.session, frame, brief=False) + [[]] * (frame.height > 7)
     elif summary:
         few = wording.few_deaths(summary, state.session.plan)
-        if few := few * (not state.exact or state.exact.p_extinct != 0):
+        few *= not state.exact or state.exact.p_extinct != 0
+        if few and frame.height > 2:
             lines += paragraph(f"{few} S estimates a rare risk.", frame.width, "key")
         lines += _estimate_lines(state, summary, frame)
         if state.session.plan.losses:

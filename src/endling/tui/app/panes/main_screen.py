@@ -28,6 +28,9 @@ from endling.tui.app.views.trajectories import TrajectoriesView
 from endling.tui.app.widgets.dialogs import Dialog, close_dialog
 from endling.tui.app.widgets.pictures import TextBlock, frame_for
 
+_SHORT = 36  # rows of a terminal
+_LEAST_LOG = 4  # rows, for its border, the risk and its range
+
 
 class MainScreen(Screen[None], inherit_bindings=False):
     AUTO_FOCUS = "#parameters OptionList"
@@ -78,6 +81,8 @@ class MainScreen(Screen[None], inherit_bindings=False):
         self._results.display = self.plot.display or self.extinctions.display
         across = min(max(width // 4 + 3, 24), 44, width // 2)
         down = min(max(height // 4 + 1, 8), 14, height // 3)
+        if height < _SHORT and self.plot.view.tall and self.pane is not self.extinctions:
+            down = min(down, _LEAST_LOG)
         self.parameters.styles.width = width if zoomed else across
         self.extinctions.styles.height = "1fr" if zoomed else down
         self.plot.zoomed = zoomed
@@ -140,11 +145,13 @@ class MainScreen(Screen[None], inherit_bindings=False):
         self.state_changed()
 
     def on_descendant_focus(self) -> None:
+        self._arrange()
         self._drawing.now()
 
     def state_changed(self, urgent: bool = True) -> None:
         """The session, its results or the tab may be new. Unless `urgent`, drawing can wait."""
         self.parameters.load_rows()
+        self._arrange()
         self._requests.now()
         (self._drawing.now if urgent else self._drawing.later)()
 

@@ -28,7 +28,7 @@ from endling.tui.app.widgets.pictures import Hint, TextBlock, frame_for
 from endling.tui.formatting.short_names import shortened
 from endling.tui.plots.picture import Frame, Line, Picture, fitted, paragraph
 
-_IDLE = (" no effect", " idle")  # in place of a slider
+_IDLE = (" no effect", " idle", "idle")  # in place of a slider
 
 
 def _heading(text: str, width: int) -> Line:

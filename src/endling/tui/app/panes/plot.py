@@ -98,13 +98,14 @@ class PlotPane(Pane):
             self.call_after_refresh(self.target.scroll_to, y=view.wanted_top)
             view.wanted_top = None
         more = [("↑↓" if self.has_focus_within else "pgdn", "more")] * (len(lines) > room.height)
+        first, *_, last = (KEYS[type(each)] for each in self._offered)
         zoom = "shrink" if self.zoomed else "zoom"
         self.label(
             [],
             [
                 *view.hints(),
                 *more,
-                (f"{KEYS[type(self._offered[0])]}-9", "tabs"),
+                (f"{first}-9" + f" {last}" * (last != "9"), "tabs"),
                 ("z", zoom),
             ],
         )

@@ -41,6 +41,7 @@ from endling.tui.plots.risk import risk_picture, threshold_chart, time_chart
 _ONLY_A_MEAN = (
     "With no horizon, splitting gives the mean time alone. Give until a value for a risk."
 )
+_BY_MINIMUM = "Too few die to rank by risk. Change in the expected minimum size"
 _NO_CHANGE = (
     "No change moved the number of deaths, so the bars rank nothing. If few paths die, lengthen "
     "until, raise the threshold with t, or press S."
@@ -220,6 +221,9 @@ class SensitivityView(View):
     title = "Sensitivity"
     needs_rule = True
 
+    def hints(self) -> Sequence[Hint]:
+        return [("t", "threshold"), ("S", "splitting")]
+
     def needs(self) -> Sequence[Need]:
         state = self.state
         known = state.snapshot and state.snapshot.sensitivity
@@ -239,6 +243,8 @@ class SensitivityView(View):
             return notice("Moving each value down and up…", frame)
         if study.measure == "p_extinct":
             heading, show = "Change in the risk, in percentage points", wording.points
+        elif study.measure == "expected_minimum":
+            heading, show = _BY_MINIMUM, wording.signed
         elif state.session.settings.rare:
             what = "risk" if study.measure == "log10_p_extinct" else "mean time"
             heading, show = f"The {what} is multiplied by", wording.factor

@@ -18,9 +18,8 @@ def _risk_lines(state: SessionState, fit: Fit, width: int) -> Picture:
     """For the present values. One that cannot be found again is marked, above the run's own."""
     now = risk_now(state.session)
     if isinstance(now, Risk):
-        return paragraph(
-            f"{fit_text.risk(now, fit)}, with doubt about the parameters.", width, "strong"
-        )
+        words = f"{fit_text.risk(now, fit)}. {fit_text.risk_meaning(fit, state.session)}"
+        return paragraph(words, width, "strong")
     if not fit.risk:
         return []
     lines = paragraph(f"! Out of date: {now}. {fit_text.risk(fit.risk, fit)}.", width, "warning")
@@ -51,14 +50,17 @@ def _figures(state: SessionState, fit: Fit, width: int) -> Picture:
     if rows := fit_text.candidates(fit):
         cells = [[(row[k], "" if n else "dim") for k in (0, 2)] for n, row in enumerate(rows)]
         lines += table(cells)
-    return lines + (paragraph(" ".join(fit.notes), width, "dim") if fit.notes else [])
+    return lines + (paragraph(for_form(" ".join(fit.notes)), width, "dim") if fit.notes else [])
 
 
 class FitView(View):
     title = "Fit"
 
     def hints(self) -> Sequence[Hint]:
-        return [("f", "fit to a table"), *[("esc", "cancel")] * self.state.fitting]
+        session = self.state.session
+        if self.state.fitting or not session.fit:
+            return [("f", "fit to a table"), *[("esc", "cancel")] * self.state.fitting]
+        return [("f", "fit"), *[("D", "doubt")] * (not session.plan.model.doubt), ("x", "export")]
 
     def picture(self, frame: Frame) -> Picture:
         state, fit = self.state, self.state.fit

@@ -1,6 +1,7 @@
 """The Scenarios tab, and the lines under Survival that set the present run beside each one."""
 
 import dataclasses
+import math
 from collections.abc import Sequence
 
 from endling.sessions.analyses import scenarios
@@ -46,19 +47,21 @@ def _ink(row: Scenario, place: int) -> str:
 
 
 def pin_lines(state: SessionState, width: int) -> Picture:
-    """Each scenario's risk, and how far the present one is from it."""
+    """Each scenario's risk or mean time, and how far the present one is from it."""
     if not state.session.pins:
         return []
     found, now, lines = comparison_of(state), present_pin(state), Picture()
     rows = [each for each in found.scenarios if each.pinned]
     names = shortened((each.name for each in rows), max(width // 3, 16))
+    timed = scenario_text.always_die(found)
+    label, measure = ("mean time", "log10_mean_time") if timed else ("risk", found.risk)
     for k, row in enumerate(rows):
-        gap = differences(now, row.pin).get(found.risk)
+        gap = differences(now, row.pin).get(measure)
         change = "the same run" if row.present else "waiting…" if now.pending else "not comparable"
         if gap and not row.present:
-            change = f"now {scenario_text.change(found, gap, found.risk, units=True)}"
-        risk = scenario_text.figure(found, row, found.risk)
-        items: list[Line] = [[(names[row.name], f"{_ink(row, k)} strong"), (f"  {risk}", "dim")]]
+            change = f"now {scenario_text.change(found, gap, measure, units=True)}"
+        own = f"  {label} {scenario_text.figure(found, row, measure)}"
+        items: list[Line] = [[(names[row.name], f"{_ink(row, k)} strong"), (own, "dim")]]
         items += [[(f"range {doubt_text.cell(row.doubt)}", "dim")]] if row.doubt else []
         lines += flowed([*items, [(change, "strong")]], width, 2)
     return lines
@@ -71,6 +74,14 @@ class ScenariosView(View):
     def applies(self) -> bool:
         return bool(self.state.session.pins)
 
+    @property
+    def tall(self) -> bool:
+        session = self.state.session
+        runs = [pin.run for pin in session.pins]
+        rows = len(runs) + (not session.fitting and session.run not in runs)
+        more_columns = session.fit or session.plan.losses or session.settings.until == math.inf
+        return rows > (1 if more_columns else 2)
+
     def hints(self) -> Sequence[Hint]:
         return [("p", "pin"), *[("P", "manage"), ("x", "export")] * self.applies]
 
@@ -80,15 +91,22 @@ class ScenariosView(View):
         found = comparison_of(self.state)
         rows, lines = found.scenarios, Picture()
         bands = scenario_text.bands(found, frame.width - 1)
-        roomy = sum(len(band) + 1 for band in bands) <= frame.height
-        for band in bands:
+        cautions = [
+            line
+            for text in scenario_text.cautions(found, in_app=True)
+            for line in paragraph(text, frame.width, "warning")
+        ]
+        roomy = sum(len(band) + 1 for band in bands) + len(cautions) <= frame.height
+        for k, band in enumerate(bands):
             cells = table([self._cells(rows, row) for row in band], scenario_text.GAP)
             for row, line in zip(band, cells, strict=True):
-                here = row.scenario is not None and rows[row.scenario].present and row.cells[0]
-                lines.append([("▸" if here else " ", "strong"), *line])
+                own = rows[row.scenario] if row.scenario is not None and row.cells[0] else None
+                mark = ("▸" if own and own.present else " ", "strong")
+                if own and k and not roomy and any(found.cautions_of(own)):  # out of sight below
+                    mark = ("!", "warning")
+                lines.append([mark, *line])
             lines += [[]] * roomy
-        for text in scenario_text.cautions(found, in_app=True):
-            lines += paragraph(text, frame.width, "warning")
+        lines += cautions
         notes = ["▸ marks the present values."] * any(each.present for each in rows)
         lines += paragraph(" ".join(notes + found.notes), frame.width, "dim")
         room = frame.less(len(lines) + 1)

@@ -34,6 +34,11 @@ class View:
         """Whether the model gives it a place among the tabs."""
         return True
 
+    @property
+    def tall(self) -> bool:
+        """Whether on a short screen it needs the log's rows more than the log does."""
+        return False
+
     def hints(self) -> Sequence[Hint]:
         return ()
 
