@@ -14,7 +14,8 @@ from endling.engine.model.reading import read_model
 from endling.sessions.analyses.forecast import as_fitted, fitted_session
 from endling.sessions.session import Session
 from endling.sessions.storage.store import save_new
-from endling.tui.app.panes.parameter_rows import nudged, rows_of
+from endling.tui.app.panes.parameter_rows import rows_of
+from endling.tui.app.panes.row_changes import nudged
 
 SEASONS = """
 extinct = "N <= 0 or t > 90"

@@ -6,7 +6,8 @@ from endling.engine.model.reading import read_model
 from endling.errors import InputError
 from endling.sessions.session import Session
 from endling.sessions.workers.messages import FindMembers, Replay
-from endling.tui.app.panes.parameter_rows import nudged, rows_of, typed
+from endling.tui.app.panes.parameter_rows import rows_of
+from endling.tui.app.panes.row_changes import nudged, typed
 
 TABLE = {
     "indices": {"i": 10},

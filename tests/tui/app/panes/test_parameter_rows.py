@@ -3,7 +3,8 @@ import pytest
 from endling.engine.model.catalogue import builtin_names
 from endling.errors import InputError
 from endling.sessions.request import Request
-from endling.tui.app.panes.parameter_rows import nudged, rows_of, typed
+from endling.tui.app.panes.parameter_rows import rows_of
+from endling.tui.app.panes.row_changes import nudged, typed
 
 
 def session_of(model, **settings):

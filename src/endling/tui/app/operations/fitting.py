@@ -13,7 +13,8 @@ from endling.sessions.fitted_risk import fitted_risk
 from endling.sessions.request import FitRequest
 from endling.sessions.session import Session
 from endling.tui.app.panes.main_screen import MainScreen
-from endling.tui.app.panes.parameter_rows import ParameterRow, rows_of, typed
+from endling.tui.app.panes.parameter_rows import ParameterRow, rows_of
+from endling.tui.app.panes.row_changes import typed
 from endling.tui.app.views.fit import FitView
 from endling.tui.app.views.view import for_form
 from endling.tui.app.widgets.forms import Form, FormLine

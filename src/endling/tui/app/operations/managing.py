@@ -15,7 +15,7 @@ from endling.tui.app.widgets.forms import Form, FormLine
 from endling.tui.formatting import session_text
 
 
-class Manager:
+class SessionFiles:
     def __init__(self, screen: MainScreen, back: Callable[[str], Dialog]) -> None:
         self._screen, self._back = screen, back
 

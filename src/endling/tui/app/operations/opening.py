@@ -14,7 +14,7 @@ from endling.sessions.storage.targets import Opening, load_target
 from endling.sessions.time_axis import time_axis
 from endling.tui.app.operations.editing import ModelEditor
 from endling.tui.app.operations.exits import Exits
-from endling.tui.app.operations.managing import Manager
+from endling.tui.app.operations.managing import SessionFiles
 from endling.tui.app.panes.main_screen import MainScreen
 from endling.tui.app.views.model_text import brief_values, model_lines, preset_lines
 from endling.tui.app.views.trajectories import TrajectoriesView
@@ -93,7 +93,7 @@ def _label(listed: Listed) -> str:
 
 def session_picker(screen: MainScreen, editor: ModelEditor, exits: Exits, news: str = "") -> Picker:
     """The newest session comes first, and the one that is open last."""
-    manager = Manager(screen, functools.partial(session_picker, screen, editor, exits))
+    saved = SessionFiles(screen, functools.partial(session_picker, screen, editor, exits))
 
     def option(label: str, target: str, listed: Listed | None = None) -> PickerItem:
         preview = functools.partial(_preview, target, listed)
@@ -104,12 +104,12 @@ def session_picker(screen: MainScreen, editor: ModelEditor, exits: Exits, news: 
             return item
         return dataclasses.replace(
             item,
-            detail="open" if manager.is_open(listed) else listed.status,
-            rename=lambda: manager.rename(listed),
-            delete=lambda: manager.delete(listed),
+            detail="open" if saved.is_open(listed) else listed.status,
+            rename=lambda: saved.rename(listed),
+            delete=lambda: saved.delete(listed),
         )
 
-    sessions = sorted(list_sessions(), key=manager.is_open)
+    sessions = sorted(list_sessions(), key=saved.is_open)
     known = {each.path for each in sessions}
     options = [option(_label(each), str(each.path), each) for each in sessions]
     files = sorted(path for end in ("toml", "xml", "sbml") for path in Path().glob(f"*.{end}"))

@@ -44,8 +44,7 @@ class Scenarios:
         elif len(pins) >= MOST_PINS:
             raise InputError(f"There are {len(pins)} scenarios already. u removes one.")
         else:
-            outcome = client.snapshot.outcome if client.snapshot else None
-            pins.append(session.pinned(client.summary, self._name(), outcome).pins[-1])
+            pins.append(dataclasses.replace(now, label=self._name()))
             news = f"Pinned as '{pins[-1].label}'. P renames it. Change a value to compare."
         self._amend(scenarios.with_pins(session, pins), news)
         if not isinstance(self._screen.plot.view, SurvivalView):

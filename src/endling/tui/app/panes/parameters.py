@@ -18,7 +18,8 @@ from endling.errors import InputError
 from endling.sessions.session import Session
 from endling.tui.app.client.session_client import SessionClient
 from endling.tui.app.panes.pane import Pane
-from endling.tui.app.panes.parameter_rows import ParameterRow, nudged, rows_of, slider_share, typed
+from endling.tui.app.panes.parameter_rows import ParameterRow, rows_of, slider_share
+from endling.tui.app.panes.row_changes import nudged, typed
 from endling.tui.app.terminal.ascii import spelled_out
 from endling.tui.app.views.model_text import equation_lines
 from endling.tui.app.widgets.inputs import LineInput

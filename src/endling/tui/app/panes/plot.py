@@ -10,11 +10,13 @@ from textual.widgets import Tab, Tabs
 
 from endling.tui.app.client.state import Need, SessionState
 from endling.tui.app.panes.pane import Pane
-from endling.tui.app.views.extinction import RiskView, SensitivityView, SurvivalView, TimesView
+from endling.tui.app.views.extinction import SurvivalView, TimesView
 from endling.tui.app.views.fit import FitView
 from endling.tui.app.views.losses import LossesView
 from endling.tui.app.views.phase import PhaseView
+from endling.tui.app.views.risk import RiskView
 from endling.tui.app.views.scenarios import ScenariosView
+from endling.tui.app.views.sensitivity import SensitivityView
 from endling.tui.app.views.sweep import SweepView
 from endling.tui.app.views.theory import TheoryView
 from endling.tui.app.views.trajectories import TrajectoriesView
