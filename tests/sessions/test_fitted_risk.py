@@ -89,7 +89,7 @@ def test_the_range_covers_the_true_risk_at_any_threshold_and_horizon(monkeypatch
     for seed in range(150):
         steps = rng.normal(-0.02 * np.diff(times), np.sqrt(0.02 * np.diff(times)))
         data = Observations(times, {"N": 100 * np.exp(np.r_[0, steps.cumsum()])})
-        found = growth.fitted_growth(model, data, (), 50, seed)[1]
+        found = growth.fit_with_replicates(model, data, (), 50, seed)[1]
         cases = [(found.risk(100, k, t), math.log(100 / k), t) for k, t in ((20, 50), (70, 5))]
         hits.append([e.low <= passage(-0.02, 0.02, fall, t) <= e.high for e, fall, t in cases])
     assert np.mean(hits, axis=0) == pytest.approx(0.95, abs=3 * math.sqrt(0.95 * 0.05 / 150))

@@ -15,7 +15,7 @@ from endling.sessions.export import loss_tables, tidy
 from endling.sessions.fitted_risk import fitted_risk
 from endling.sessions.running.results import Result
 from endling.sessions.running.runs import Run
-from endling.sessions.time_axis import TimeAxis, time_axis
+from endling.sessions.time_axis import MODEL_TIME, time_axis
 
 
 class RunResult:
@@ -64,7 +64,7 @@ class RunResult:
         self.risk_by_threshold = summary.by_threshold
         self.threshold_notes = self._result.threshold_notes
         self.fitted_risk = run.session and fitted_risk(run.session, summary, plan)
-        self.calendar = time_axis(run.session) if run.session else TimeAxis()
+        self.calendar = time_axis(run.session) if run.session else MODEL_TIME
         self.mean = dict(zip(summary.outputs, summary.mean, strict=True))
         self.sd = dict(zip(summary.outputs, summary.sd, strict=True))
         self.band = dict(zip(summary.outputs, summary.band.swapaxes(0, 1), strict=True))

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from endling.engine.common.numbers import Floats
+from endling.engine.common.text import listed
 from endling.engine.ensemble.summary import Summary
 from endling.engine.fitting.results import Cure, Fit, Risk, RiskDoubt
 from endling.engine.model.definition import Model
@@ -94,7 +95,7 @@ def _of_forecast(plan: Plan, summary: Summary | None) -> FittedRisk:
         return FittedRisk(why_not=f"too few {found.rough}" if found else "it takes a run")
     lost = set_anew(plan.model)
     caveats = [f"rough: too few {found.rough}"] * bool(found.rough)
-    caveats += [f"leaves out {_named(lost)}, which you set"] if lost else []
+    caveats += [f"leaves out {listed(lost, most=1)}, which you set"] if lost else []
     return FittedRisk(
         found.p_extinct,
         caveat="; ".join(caveats),
@@ -108,10 +109,6 @@ def set_anew(model: Model) -> list[str]:
     """The fitted values of a forecast that no longer read their columns of [doubt]."""
     columns, read = model.doubt.columns if model.doubt else (), columns_read(model)
     return [k.removeprefix(PREFIX) for k in columns if k.startswith(PREFIX) and k not in read]
-
-
-def _named(labels: list[str]) -> str:
-    return " and ".join(labels) if len(labels) < 3 else f"{labels[0]} and {len(labels) - 1} more"
 
 
 def moved(model: Model, fit: Fit) -> list[str]:
@@ -129,7 +126,7 @@ def _by_formula(model: Model, fit: Fit, horizon: float) -> "tuple[LogGrowth, Ris
     from endling.engine.fitting import census_risk  # which needs SciPy
 
     if labels := moved(model, fit):
-        return f"{_named(labels)} changed since the fit"
+        return f"{listed(labels, most=1)} changed since the fit"
     if (growth := census_risk.growth_of(model, fit)) is None:
         return "the model changed since the fit"
     start = model.fixed.get(next(iter(model.variables)), 0.0)

@@ -1,6 +1,5 @@
 """What a plot of paths against time has in view, on the screen and in a figure."""
 
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
@@ -10,8 +9,8 @@ from numpy.typing import ArrayLike
 from endling.engine.common.numbers import Floats
 from endling.engine.ensemble.series import Plotted
 from endling.engine.ensemble.summary import Summary
+from endling.engine.model import extinct_rule
 from endling.engine.model.definition import Model
-from endling.engine.model.expression import INEQUALITIES, Expr, name, walk
 
 _LEGIBLE = 1 / 3  # the least share of the height for what matters
 _SPARE = 0.5  # of the height, that may be added to hold a path
@@ -101,29 +100,6 @@ def _stretched(low: float, high: float, values: Floats, room: float) -> tuple[fl
 
 def threshold_of(model: Model, shown: Plotted) -> float | None:
     """The fixed level of this output or total, other than zero, at which a path is extinct."""
-    if model.extinct is None or shown.kind == "spread" or shown.members[0] not in model.outputs:
+    if shown.kind == "spread" or shown.members[0] not in model.outputs:
         return None
-    own = _terms(*(model.inlined(name(each)) for each in shown.members))
-    for test in walk(model.inlined(model.extinct), parts=_alternatives):
-        if test.op not in (*INEQUALITIES, "=="):
-            continue
-        for quantity, level in (test.args, test.args[::-1]):
-            if model.is_constant(level) and _terms(quantity) == own:
-                return float(model.scope()(level)) or None
-    return None
-
-
-def _alternatives(test: Expr) -> Sequence[Expr]:
-    return test.args if test.op == "or" else ()
-
-
-def _terms(*sums: Expr) -> Counter[Expr]:
-    """So that a sum is known in any order."""
-    terms, left = Counter[Expr](), list(sums)
-    while left:
-        each = left.pop()
-        if each.op == "+":
-            left += each.args
-        else:
-            terms[each] += 1
-    return terms
+    return extinct_rule.level_of(model, shown.members) or None

@@ -45,7 +45,7 @@ def growth_of(model: Model, fit: Fit) -> LogGrowth | None:
 def _refitted(case: _Case) -> LogGrowth | None:
     model, fit = case.model, case.fit
     try:
-        again, found = growth.fitted_growth(model, fit.observations, fit.freed, 1.0, fit.seed)
+        again, found = growth.fit_with_replicates(model, fit.observations, fit.freed, 1.0, fit.seed)
     except InputError:
         return None
     pairs = [(again.best[k], model.fixed.get(k, math.nan)) for k in again.best]

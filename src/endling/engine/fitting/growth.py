@@ -197,10 +197,10 @@ class LogGrowth:
 def fit_growth(
     model: Model, data: Observations, free: Sequence[Free], horizon: float, seed: int
 ) -> Fit:
-    return fitted_growth(model, data, free, horizon, seed)[0]
+    return fit_with_replicates(model, data, free, horizon, seed)[0]
 
 
-def fitted_growth(
+def fit_with_replicates(
     model: Model, data: Observations, free: Sequence[Free], horizon: float, seed: int
 ) -> tuple[Fit, LogGrowth]:
     (variable,) = model.variables

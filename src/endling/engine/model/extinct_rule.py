@@ -1,6 +1,7 @@
 """The one place that interprets an extinct rule: what it watches, and where it turns true."""
 
-from collections.abc import Mapping
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from endling.engine.common.numbers import bisect, probe_levels
 from endling.engine.model.definition import Model
 from endling.engine.model.evaluate import Value
-from endling.engine.model.expression import INEQUALITIES, Expr, fold, gap, node
+from endling.engine.model.expression import INEQUALITIES, Expr, fold, gap, name, node, walk
 
 
 @dataclass(frozen=True)
@@ -92,3 +93,33 @@ def positive_floor(model: Model) -> float | None:
 def _edge(model: Model, low: float, high: float) -> float:
     """The last level at which the rule holds, given that it holds at `low` and not at `high`."""
     return float(bisect(lambda x: holds(model, dict.fromkeys(model.variables, x)), low, high)[0])
+
+
+def level_of(model: Model, labels: Sequence[str]) -> float | None:
+    """The fixed level of the sum of these outputs that is enough for the rule to hold."""
+    if model.extinct is None:
+        return None
+    own = _addends(*(model.inlined(name(each)) for each in labels))
+    for test in walk(model.inlined(model.extinct), parts=_alternatives):
+        if test.op not in (*INEQUALITIES, "=="):
+            continue
+        for quantity, level in (test.args, test.args[::-1]):
+            if model.is_constant(level) and _addends(quantity) == own:
+                return float(model.scope()(level))
+    return None
+
+
+def _alternatives(test: Expr) -> Sequence[Expr]:
+    return test.args if test.op == "or" else ()
+
+
+def _addends(*sums: Expr) -> Counter[Expr]:
+    """So that a sum is known in any order."""
+    terms, left = Counter[Expr](), list(sums)
+    while left:
+        each = left.pop()
+        if each.op == "+":
+            left += each.args
+        else:
+            terms[each] += 1
+    return terms

@@ -1,6 +1,7 @@
 """What one cell of a table holds: a gap, a number, a date or text."""
 
 import re
+from collections.abc import Sequence
 
 DECIMALS = ("point", "comma")
 
@@ -113,3 +114,8 @@ def is_calendar(cell: str) -> bool:
 
 def is_value(cell: str) -> bool:
     return is_number(cell) or is_date(cell)
+
+
+def counts_up(cells: Sequence[str], *firsts: int) -> bool:
+    """Whether they are whole numbers in a row, from one of these, as rows are numbered."""
+    return any(list(cells) == [str(k + first) for k in range(len(cells))] for first in firsts)

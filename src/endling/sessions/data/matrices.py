@@ -13,7 +13,7 @@ import numpy as np
 
 from endling.engine.common.numbers import Floats
 from endling.errors import InputError
-from endling.sessions.data.cells import is_gap, is_number
+from endling.sessions.data.cells import counts_up, is_gap, is_number
 from endling.sessions.data.layout import SheetRow
 from endling.sessions.data.numbers import read_numbers
 from endling.sessions.data.sheet import Sheet, drop_closing, split_rows, table_text
@@ -169,10 +169,6 @@ def _holds_entries(row: SheetRow, width: int) -> bool:
     return 2 * sum(_is_entry(cell) or is_gap(cell) for cell in cells) >= len(cells)
 
 
-def _counts_up(cells: Sequence[str], *firsts: int) -> bool:
-    return any(list(cells) == [str(k + first) for k in range(len(cells))] for first in firsts)
-
-
 def _is_header(row: SheetRow, labels: list[str], named_rows: bool) -> bool:
     count, cells = len(labels), row.cells
     names = cells[-count:] if len(cells) <= count + named_rows else []
@@ -181,7 +177,7 @@ def _is_header(row: SheetRow, labels: list[str], named_rows: bool) -> bool:
     if 2 * sum(map(_is_entry, names)) <= count and not _is_entry(names[0]):
         return True
     cornered = len(cells) > count and _is_entry(cells[0])
-    return not cornered and (_counts_up(names, 0, 1) or (named_rows and names == labels))
+    return not cornered and (counts_up(names, 0, 1) or (named_rows and names == labels))
 
 
 def _are_names(labels: list[str], header: SheetRow | None) -> bool:
@@ -189,7 +185,7 @@ def _are_names(labels: list[str], header: SheetRow | None) -> bool:
     if 2 * sum(not _is_entry(cell) and not is_gap(cell) for cell in labels) > len(labels):
         return True
     if header is None:
-        return _counts_up(labels, 1)
+        return counts_up(labels, 1)
     unheaded = len(header.cells) == len(labels) or not header.cells[0]
     same = list(map(_key, header.cells[1:])) == list(map(_key, labels))
     return same or (unheaded and all(map(str.isdecimal, labels)))

@@ -12,7 +12,7 @@ from endling.engine.common.text import Table
 from endling.engine.model import written
 from endling.engine.model.entries import Entry
 from endling.errors import InputError
-from endling.sessions.data.cells import is_gap, is_number
+from endling.sessions.data.cells import counts_up, is_gap, is_number
 from endling.sessions.data.layout import SheetRow
 from endling.sessions.data.numbers import read_numbers
 from endling.sessions.data.sheet import Sheet, drop_closing, parse_sheet, split_rows, table_text
@@ -110,10 +110,6 @@ def _is_name(cell: str) -> bool:
     return not is_number(cell) and not is_gap(cell)
 
 
-def _counts_up(cells: list[str]) -> bool:
-    return any(cells == [str(k + one) for k in range(len(cells))] for one in (0, 1))
-
-
 def _names(rows: list[SheetRow], count: int) -> tuple[bool, bool]:
     """Whether the first row, and the first column, are names. `count` is of all the rows."""
     if not rows:
@@ -121,12 +117,12 @@ def _names(rows: list[SheetRow], count: int) -> tuple[bool, bool]:
     first, last = rows[0].cells, rows[-1].cells
     cornered = len(rows) > 1 and (not first[0] or len(first) == len(last) - 1)
     if _is_name(first[0]) and len(first) == count > 2:  # a square, if its rows are numbered
-        cornered |= _counts_up([row.cells[0] for row in rows[1:]])
+        cornered |= counts_up([row.cells[0] for row in rows[1:]], 0, 1)
     named = len(last) > 1 and (
         cornered or (_is_name(last[0]) and _is_name(rows[len(rows) > 2].cells[0]))
     )
     heads = first[named and len(first) == len(last) :]
-    numbered = _counts_up(heads) and 4 < len(heads) == count - 1
+    numbered = counts_up(heads, 0, 1) and 4 < len(heads) == count - 1
     headed = cornered or all(map(_is_name, heads)) or numbered
     return headed, named
 

@@ -200,16 +200,20 @@ class Computation:
             except RunError as own:
                 failed, error = run, own
                 break
-        if self.sweep_run and failed in self.sweep_run.runs:
-            raise RunError(f"at {self.sweep_run.where(failed)}: {error}") from None
+        if where := self._where(failed):
+            raise RunError(f"{where}: {error}") from None
         if failed is self._sketch:  # the step that is chosen may do better
             self._sketch = None
             return
-        if failed in self.scenarios.runs:
-            raise RunError(f"{self.scenarios.where(failed)}: {error}") from None
         if failed is self.main or not self.sensitivity:
             raise error
         self.sensitivity.give_up(error)
+
+    def _where(self, run: Run) -> str:
+        """For a message about a sweep's point or a scenario."""
+        if self.sweep_run and run in self.sweep_run.runs:
+            return f"at {self.sweep_run.where(run)}"
+        return self.scenarios.where(run) if run in self.scenarios.runs else ""
 
     def sketch(self) -> Summary | None:
         """What to show until the run has an estimate of its own."""
@@ -276,10 +280,8 @@ class Computation:
     def runaway(self) -> str | None:
         """A warning, if the population of an unfinished run grows without bound."""
         run = next((run for run in self.unfinished if run.runaway), None)
-        if run and self.sweep_run and run in self.sweep_run.runs:
-            return f"At {self.sweep_run.where(run)}: {run.runaway}"
-        if run and run in self.scenarios.runs:
-            return f"{self.scenarios.where(run)}: {run.runaway}"
+        if run and (where := self._where(run)):
+            return f"{where[0].upper()}{where[1:]}: {run.runaway}"
         return run.runaway if run else None
 
     def cautions(self) -> list[str]:

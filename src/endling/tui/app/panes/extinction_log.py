@@ -10,7 +10,7 @@ import numpy as np
 from textual.binding import Binding, BindingType
 
 from endling.engine.common.numbers import Floats
-from endling.sessions.time_axis import TimeAxis, time_axis
+from endling.sessions.time_axis import MODEL_TIME, TimeAxis, time_axis
 from endling.tui.app.client.state import Need, SessionState
 from endling.tui.app.panes.log_figures import NAME_WIDTH, entries_of, figure_lines
 from endling.tui.app.panes.pane import Pane
@@ -53,7 +53,7 @@ class ExtinctionLog(Pane):
         super().__init__("log", self._figures, self._list)
         self.border_title = "Extinction log"
         self._state, self._replay = state, replay
-        self._entries, self._written = entries_of(None), (tuple[str, ...](), TimeAxis())
+        self._entries, self._written = entries_of(None), (tuple[str, ...](), MODEL_TIME)
         self._listed_for = ""  # the fingerprint of their run
 
     def needs(self) -> Sequence[Need]:

@@ -26,6 +26,7 @@ from endling.tui.plots.trajectories import deaths_picture, ensemble_picture, pat
 
 _SAMPLES, _ODE = Need("samples"), Need("ode")
 _DETAILS = {"output": "", "total": "their total", "spread": "the spread of the members"}
+_AT_FIRST = 4  # variables that are plotted until others are chosen
 
 
 def main_outputs(model: Model) -> list[str]:
@@ -42,12 +43,17 @@ def _plottable(model: Model, counts_losses: bool) -> dict[str, Plotted]:
     return series_of(model, (*model.outputs, *[REMAINING] * counts_losses))
 
 
+def _wholes(model: Model) -> list[str]:
+    """The variables, with each large family as one."""
+    return [Plotted.of(each).label for each in folded(model, model.variables)]
+
+
 def _main_series(model: Model) -> list[str]:
     """A large family comes whole, unless the model defines a few totals of its own."""
     main = main_outputs(model)
     if main[0] in model.defines and main[0] not in large_families(model):
         return main
-    return [Plotted.of(each).label for each in folded(model, model.variables)[:4]]
+    return _wholes(model)[:_AT_FIRST]
 
 
 def _gap(summary: Summary, shown: Sequence[Plotted], ode: Mapping[str, Floats]) -> str:
@@ -102,8 +108,8 @@ class TrajectoriesView(View):
 
     def hints(self) -> Sequence[Hint]:
         model, shown = self.state.session.model, self.outputs
-        wholes = [Plotted.of(each).label for each in folded(model, model.variables)]
-        unseen = len(wholes) - len(shown) if not self._chosen and shown == wholes[:4] else 0
+        wholes = _wholes(model)
+        unseen = len(wholes) - len(shown) if not self._chosen and shown == wholes[:_AT_FIRST] else 0
         back = [("esc", "ensemble")] * bool(self.state.replay)
         return [
             *back,
