@@ -145,3 +145,9 @@ async def test_turning_splitting_off_brings_back_the_paths(opened):
     async with opened(paths=1234) as user:
         await user.press("S", "right", "S")
         assert (user.session.settings.paths, user.session.settings.precision) == (1234, None)
+
+
+async def test_splitting_does_not_name_the_first_scenario(opened):
+    async with opened() as user:
+        await user.press("S", "p")
+        assert names(user) == ["original"]

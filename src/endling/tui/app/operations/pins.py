@@ -57,6 +57,8 @@ class Scenarios:
             if each.fitting or each.fit_mark != now.fit_mark or not each.same_model(now):
                 break
             origin = each
+        if origin.settings.rare != now.settings.rare:  # which says how it is run, not what it is
+            origin = dataclasses.replace(origin, settings=now.settings)
         return scenarios.default_name(now, origin)
 
     def _items(self, choose: Callable[[Pin], object]) -> list[PickerItem]:

@@ -69,7 +69,8 @@ def _estimate_lines(state: SessionState, summary: Summary, frame: Frame, most: i
     for label, figure, truth, show in rows[:most]:
         label = label if frame.width > 62 else label.replace("t = ", "")
         label = label.ljust(left) if wide else label + (" " if ":" in figure else ": ")
-        line: Line = [(label, "dim"), (figure.ljust(middle), "strong" * figure[0].isdigit())]
+        padded = figure if truth is None else figure.ljust(middle)
+        line: Line = [(label, "dim"), (padded, "strong" * figure[0].isdigit())]
         beside = (
             []
             if truth is None
