@@ -4,7 +4,7 @@ import itertools
 import math
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -30,16 +30,17 @@ _FORMS = "Write NAME=1,2,5 for a list, NAME=0:1:11 for a range, or NAME=1:100:5:
 class Axis:
     name: str
     values: tuple[float, ...]
+    slip: str = field(default="", compare=False)  # how they may have been mistyped
 
     @classmethod
     def of(cls, label: str, given: Any, model: Model) -> "Axis":
         """From numbers, or from text: a list, or a range."""
         listed = members(given)
         text = quoted(label, None if given is None else listed)
-        label, parts = label.strip(), []
+        label, parts, slip = label.strip(), [], ""
         if all(isinstance(each, str) for each in listed):
             spec = ",".join(listed).strip()
-            _check_commas(text, spec)
+            slip = _comma_slip(spec)
             parts, listed = [part.strip() for part in spec.split(":")], spec.rstrip(",").split(",")
         try:
             if len(parts) > 1:
@@ -50,12 +51,12 @@ class Axis:
         except InputError:
             raise
         except ValueError:
-            raise InputError(f"vary: cannot read '{text[:80]}'. {_FORMS}") from None
+            raise InputError(f"vary: cannot read '{text[:80]}'. {slip or _FORMS}") from None
         if not label or not all(map(math.isfinite, values)):
             raise InputError(f"vary: '{text[:80]}' needs a name and finite numbers. {_FORMS}")
         if len(parts) > 1 and _sets_a_count(model, label):
             values = [float(round(value)) for value in values]
-        return cls(label, tuple(dict.fromkeys(values)))
+        return cls(label, tuple(dict.fromkeys(values)), slip)
 
     @property
     def logarithmic(self) -> bool:
@@ -67,15 +68,13 @@ class Axis:
         return bool(ratios.max() / ratios.min() < gaps.max() / gaps.min())
 
 
-def _check_commas(text: str, spec: str) -> None:
+def _comma_slip(spec: str) -> str:
     """A comma parts the values, so one inside a number would make two of it."""
     paired = re.fullmatch(r"(-?\d+,\d+,?\s+)+-?\d+,\d+|-?0,\d+(,-?0,\d+)+", spec)
     wholes = list(map(float, re.findall(r"-?\d+", spec))) if paired else []
     if wholes != sorted(wholes) or re.search(r"\d,0\d|\d,\d.*[:;]|[:;].*\d,\d", spec):
-        raise InputError(
-            f"vary: '{text[:80]}' seems to have a comma inside a number. Decimals take a point, "
-            f"and thousands nothing. {_FORMS}"
-        )
+        return "Each comma parts two values. Decimals take a point, and thousands nothing."
+    return ""
 
 
 def _spaced(text: str, low: float, high: float, count: float, logarithmic: bool) -> list[float]:
@@ -123,9 +122,12 @@ class Sweep:
         return varied(model, self.points)
 
     def cautions(self, plans: Sequence[Plan]) -> list[str]:
-        """Of each value that changes no path, whatever the other is. `plans` are the points'."""
+        """Of slips, and of what changes no path, whatever the other is. `plans` are the points'."""
         found = []
         for axis in self.axes:
+            if axis.slip:
+                values = ", ".join(f"{each:g}" for each in axis.values)
+                found.append(f"The sweep over {axis.name} has the values {values:.80}. {axis.slip}")
             pairs = zip(self.points, plans, strict=True)
             across = [plan for point, plan in pairs if point[axis.name] == axis.values[0]]
             if all(is_idle(plan, axis.name) for plan in across):

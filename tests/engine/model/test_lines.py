@@ -12,6 +12,7 @@ from endling.engine.planning.plan import make_plan
 from endling.engine.planning.settings import Settings
 from endling.errors import InputError, LineError
 from endling.sessions.request import Request
+from endling.sessions.session import Session
 from endling.sessions.storage.session_file import render
 from endling.sessions.storage.stored import read_stored
 from endling.sessions.sweeps import Axis
@@ -194,11 +195,19 @@ def test_a_decimal_comma_that_is_typed_as_an_option_gets_the_hint():
         changed(sir, {"beta": "0,5"})
     with pytest.raises(InputError, match=r"write 2\.5\."):
         Settings().changed({"until": "2,5"})
-    for values in ("0,5,0,7", "1,5, 2,5", "0,1:0,5:3", "1,000,2,000", "0,5;1"):
+    for values in ("0,1:0,5:3", "0,5;1"):
         with pytest.raises(InputError, match="Decimals take a point"):
             Axis.of("beta", values, sir)
-    for values in ("0,5", "0,1,2,5", "1,2, 3,4", "100,200,400", "0,0.5"):
-        assert len(Axis.of("beta", values, sir).values) == values.count(",") + 1
+
+
+def test_a_list_with_doubtful_commas_is_swept_as_it_reads_with_a_warning():
+    def cautions(values):
+        session = Session.of(builtin("sir")).swept({"beta": values})
+        return " ".join(session.sweep.cautions(session.sweep_plans))
+
+    assert "has the values 0, 5, 7. Each comma parts two values" in cautions("0,5,0,7")
+    assert all("Decimals take a point" in cautions(each) for each in ("1,5, 2,5", "1,000,2,000"))
+    assert not any(map(cautions, ("0,5", "0,1,2,5", "1,2, 3,4", "100,200,400", "0,0.5")))
 
 
 @pytest.mark.parametrize(
