@@ -146,6 +146,18 @@ def test_a_run_that_can_give_no_curve_says_why(options, word):
     assert word in thresholds.why_no_curve(plan_of("theta-logistic", **options)).split()
 
 
+def test_leaps_are_said_to_blur_the_levels():
+    curve = summary_of(CHAIN, CROWDED, until=1, paths=100).by_threshold
+    notes = [curve.notes(plan_of(CHAIN, CROWDED, until=1, method=each)) for each in ("ssa", "tau")]
+    assert ["Leaps blur" in " ".join(each) for each in notes] == [False, True]
+
+
+def test_a_rise_beyond_the_ceiling_is_said_to_be_missed():
+    options = {"until": 1, "paths": 100, "extinct": "N >= 100", "ceiling": 40}
+    curve = summary_of(CHAIN, CROWDED, **options).by_threshold
+    assert "Paths explode at 40" in " ".join(curve.notes(plan_of(CHAIN, CROWDED, **options)))
+
+
 def test_no_risk_falls_from_row_to_row_while_a_run_is_under_way():
     plan = plan_of(CHAIN, CROWDED | {"floor": 12}, until=300, paths=6000)
     ensemble, seen = Ensemble(plan, hardware()), 0

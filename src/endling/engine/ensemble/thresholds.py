@@ -48,6 +48,8 @@ class ThresholdRisk:
         if self.bounded:
             side = "higher" if self.rising else "lower"
             yield f"Paths stop at {self.levels[0]:,.12g}, so {side} levels are unknown."
+        if self.rising and self.levels[0] > (ceiling := plan.settings.ceiling):
+            yield f"Paths explode at {ceiling:,.12g}, so the risk of a higher level is too low."
         if self.or_extinct:
             yield (
                 f"The rule is no fixed threshold on {self.quantity}, so a path that meets it "
@@ -57,6 +59,8 @@ class ThresholdRisk:
             yield "Each risk is a mean over the doubt. Its range needs an extinct rule."
         if plan.abilities.order:
             yield "The error of the step is not measured at each level."
+        if plan.abilities.leaps:
+            yield "Leaps blur a level by about one event, which matters close to the start."
 
 
 @dataclass(frozen=True)
