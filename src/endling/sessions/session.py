@@ -69,6 +69,7 @@ class Pin:
     fingerprint: str = ""
     fit: str = ""  # a hash of the fit that its model came from
     outcome: Outcome | None = None
+    compared: bool = False  # `compare` asked for it, so the session is above all a comparison
 
     @property
     def model_name(self) -> str:

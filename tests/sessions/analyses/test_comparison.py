@@ -12,6 +12,7 @@ from viewers import viewing
 
 import endling as api
 from endling.engine.common.estimates import Estimate, difference
+from endling.engine.planning.idle import is_idle
 from endling.sessions.analyses.differences import batch_edges, paired
 from endling.sessions.analyses.scenario_requests import ComparisonRequest, comparing
 from endling.sessions.analyses.scenarios import restored
@@ -128,6 +129,7 @@ def test_a_saved_comparison_carries_on_grows_and_is_never_written_over():
     before = Path("kept.toml").read_bytes()
     assert list(by_name("kept.toml --scenario N=4")) == [*whole, "N = 4"]
     lower = by_name("kept.toml --set d=0.1 --paths 100")
+    assert "'mild' keeps its own d" in endling("compare kept.toml --set d=0.1 --paths 100").err
     assert [each["changes"] for each in lower.values()] == [["d = 0.1"], ["d = 0.3"], ["d = 0.05"]]
     refused = endling("compare death.toml --paths 30000 --scenario N=4 --save kept", status=2)
     assert "already holds other scenarios" in refused.err
@@ -180,6 +182,34 @@ def test_a_family_is_moved_member_by_member(size):
     falls = [[each.scope()(each.flows[f"N_{k}"]) for k in (1, 2)] for each in (before, after)]
     assert falls[1] == [2 * each for each in falls[0]]
     assert (after.fixed["N_1"], after.fixed["N_2"]) == (5, 6)
+    asked = ComparisonRequest.of(["N[2]+=1, N*=2", "N=3, N[2]*=2"], (), None)
+    session = comparing(Request("many.toml"), asked, print).session
+    starts = [restored(session, pin).model.fixed for pin in session.pins[1:]]
+    assert [(each["N_1"], each["N_2"]) for each in starts] == [(10, 12), (3, 6)]
+
+
+def test_the_same_paths_to_another_horizon_differ_by_nothing_at_all():
+    found = by_name("death.toml" + "".join(f" --scenario until={k}" for k in (2, 4, 6, 8)))
+    assert [each["difference"]["p_extinct"]["value"] for each in [*found.values()][1:]] == [0] * 4
+
+
+def test_a_scenario_may_switch_a_setting_and_is_warned_of_a_year_as_its_horizon():
+    Path("c.csv").write_text("year,N\n2018,47\n2019,52\n2020,44\n2021,45\n2022,38\n")
+    endling("fit census c.csv --doubt --until 10 --seed 1 --save birds")
+    asked, said = ComparisonRequest.of(["doubt=false", "far: until=2050"], (), None), []
+    pins = comparing(Request("birds.toml"), asked, said.append).session.pins
+    assert [pin.settings.doubt for pin in pins] == [True, False, True]
+    assert len(said) == 1 and said[0].startswith("'far': until is a length of time")
+
+
+def test_a_few_survivors_of_a_small_size_leave_the_mean_as_the_final_size():
+    harsh = by_name("death.toml --scenario d=0.27")["d = 0.27"]
+    assert 1 < harsh["survivors_size"]["value"] < 1.1 and not harsh["skewed"]
+
+
+def test_a_weight_in_the_population_is_not_said_to_have_no_effect():
+    Path("mass.toml").write_text(f'population = "spare * N"{DEATH}')
+    assert not is_idle(load_target("mass.toml").session.plan, "spare")
 
 
 def test_a_failure_names_its_scenario():

@@ -3,6 +3,7 @@ import itertools
 import math
 import re
 import shutil
+from dataclasses import replace
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -20,6 +21,8 @@ from endling import api
 from endling.errors import InputError
 from endling.sessions.export.page import write_plate
 from endling.sessions.export.panels import Panel, Plate, label_axes
+from endling.sessions.storage.session_file import render
+from endling.sessions.storage.stored import read_stored
 
 pytestmark = pytest.mark.usefixtures("folder")
 
@@ -213,3 +216,13 @@ def test_scenarios_are_exported_by_default_and_told_apart_in_a_runs_figure(drawn
     names = [each.get_text() for each in drawn[0].axes[0].get_legend().get_texts()]
     assert len(set(names)) == 2 and "_small" in names
     assert "K = 5" in words("f.svg")
+
+
+def test_pins_leave_the_run_as_what_a_session_exports():
+    endling(f"run {QUICK} --paths 300 --save s")
+    endling("export s --summary before.csv")
+    session = read_stored(Path("s.toml")).session
+    pins = session.pinned(None, "first").changed({"K": 5}).pinned(None, "second").pins
+    Path("s.toml").write_text(render(replace(session, pins=pins), {}, {}))
+    endling("export s --summary after.csv")
+    assert Path("after.csv").read_bytes() == Path("before.csv").read_bytes()

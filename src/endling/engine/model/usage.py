@@ -82,7 +82,7 @@ class Usage:
         yield from map(self._of, (each.expr for each in model.variables.values()))
         yield from map(self._of, (e for k, e in model.step.items() if k in model.variables))
         yield from map(self._of, model.coefficients if noise else model.flows.values())
-        yield from map(self._of, (*model.tests, *model.losses.values()))
+        yield from map(self._of, (*model.tests, *model.losses.values(), model.population))
         for event in model.events:
             effects = list(map(self._of, (*event.change.values(), *event.set.values())))
             rate = [self._of(event.rate)] if event.rate else []
@@ -97,7 +97,6 @@ class Usage:
             "[observations]": model.observations.values(),
             "[infection]": model.infection.new.values() if model.infection else (),
             "[conditions]": [each.holds for each in model.conditions],
-            "population": [model.population],
         }
         found = {table: _union(map(self._of, exprs)) for table, exprs in tables.items()}
         for label, expr in self._formulas.items():

@@ -84,6 +84,13 @@ def paired(gaps: Floats, paths: int, shares: bool) -> Estimate:
     return Estimate(mean, max(centre - half, -1.0), min(centre + half, 1.0))
 
 
+def _independent(mine: Estimate, its: Estimate) -> Estimate:
+    """What only rounding has left between the two is no difference."""
+    noise = 1e-11 * max(abs(mine.value), abs(its.value))
+    ends = vars(difference(mine, its)).values()
+    return Estimate(*(0.0 if abs(each) < noise else each for each in ends))
+
+
 def _gaps(pin: Pin, base: Pin, measure: str) -> Floats | None:
     """Only runs of as many paths on one seed are paired."""
     if not (pin.outcome and base.outcome and pin.settings and base.settings):
@@ -136,7 +143,7 @@ def differences(pin: Pin, base: Pin) -> dict[str, Difference]:
             found[measure] = Difference(paired(gaps, pin.paths, risk), paired=True)
         else:
             by = time if risk and pin.until != base.until else None
-            found[measure] = Difference(difference(mine, its), by=by)
+            found[measure] = Difference(_independent(mine, its), by=by)
     if "p_extinct" in found and not same:
         found["p_extinct"] = replace(found["p_extinct"], over_doubt=_over_doubt(pin, base))
     return found

@@ -18,11 +18,13 @@ from endling.sessions.request import Request
 from endling.sessions.session import Pin, Session, extends
 from endling.sessions.storage.listing import short_name
 from endling.sessions.storage.targets import Opening, load_target
+from endling.sessions.time_axis import horizon_cautions
 
 Scenarios = Mapping[str, Mapping[str, object] | str] | Iterable[str] | None
 
 _CHANGE = re.compile(r"\s*([^\W\d][\w.]*(?:\[[^\]]*\])?)\s*([-+*/]?)=(?!=)(.*)", re.DOTALL)
 _OPERATIONS = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv}
+_FLAGS = {"true": True, "false": False}
 _EXAMPLE = 'Write "NAME: KEY=VALUE, KEY=VALUE", such as "fenced: K=80, d=0.3".'
 
 
@@ -106,12 +108,18 @@ def _applied(request: Request, found: Session, asked: Asked) -> Session:
     for key, value in changes.items():
         label, setting = key.rstrip("+-*/"), key.removeprefix("run.")
         if key not in own and setting in vars(found.settings):
-            settings[setting] = value
+            settings[setting] = _FLAGS.get(str(value).lower(), value)
         elif label != key:
+            if _family(label) in map(_family, values):  # as in `K[1]=5, K*=2`
+                session, values = session.changed(values, runnable=False), {}
             values.update(_moved(session.model, label, key[-1], value))
         elif key not in special:
             values[key] = value
     return session.changed(values, settings, extinct=special.get("extinct"))
+
+
+def _family(key: str) -> str:
+    return scenarios.family_of(key.partition("[")[0])
 
 
 def _moved(model: Model, label: str, sign: str, by: object) -> Iterator[tuple[str, object]]:
@@ -150,7 +158,7 @@ def _blaming(name: str) -> Iterator[None]:
         raise InputError(f"scenario '{name:.80}': {error}") from None
 
 
-def _carried_on(request: Request, found: Session) -> Iterator[Pin]:
+def _carried_on(request: Request, found: Session, warn: Callable[[str], object]) -> Iterator[Pin]:
     """The target's own scenarios, with those of the options that are not what sets each apart."""
     pins = scenarios.named(found)
     changing = request.values or request.settings or request.extinct is not None or request.again
@@ -160,6 +168,9 @@ def _carried_on(request: Request, found: Session) -> Iterator[Pin]:
             continue
         keys = scenarios.differing(pin, scenarios.baseline_of(pins), found.model)
         own = {*keys, *map(scenarios.family_of, keys)} - set(scenarios.SIZES)
+        asked = [*request.values, *request.settings, *["extinct"] * (request.extinct is not None)]
+        if kept := [key for key in asked if key in own]:
+            warn(f"'{pin.label}' keeps its own {' and '.join(kept)}, which sets it apart.")
         shared = dataclasses.replace(
             request,
             values={key: each for key, each in request.values.items() if key not in own},
@@ -168,7 +179,8 @@ def _carried_on(request: Request, found: Session) -> Iterator[Pin]:
         )
         with _blaming(pin.label):
             new = _applied(shared, scenarios.restored(found, pin), Asked("", {})).as_pin
-        yield _replacing(pin, dataclasses.replace(new, label=pin.label), request.again)
+        new = dataclasses.replace(new, label=pin.label, compared=pin.compared)
+        yield _replacing(pin, new, request.again)
 
 
 def _replacing(old: Pin, new: Pin, again: bool = False) -> Pin:
@@ -218,7 +230,7 @@ def comparing(request: Request, asked: ComparisonRequest, warn: Callable[[str], 
             f"{model.origin}: has no presets or scenarios to compare. Give one, such as "
             f'--scenario "larger: {next(iter({**model.parameters, **model.variables}))}*=2".'
         )
-    old, pins = scenarios.named(start), list(_carried_on(request, start))
+    old, pins = scenarios.named(start), list(_carried_on(request, start, warn))
     if wanted and not any(scenarios.is_rerun(session.as_pin, pin, model) for pin in pins):
         name = scenarios.default_name(scenarios.with_pins(session, pins))
         pins.append(dataclasses.replace(session.as_pin, label=name))
@@ -228,11 +240,12 @@ def comparing(request: Request, asked: ComparisonRequest, warn: Callable[[str], 
             made = scenarios.with_pins(_applied(request, start, each), pins)
             name = scenarios.checked_name(each.name or scenarios.default_name(made), given)
         given.append(name)
-        for text in no_effect(made.plan, (key.rstrip("+-*/") for key in each.changes)):
+        idle = no_effect(made.plan, (key.rstrip("+-*/") for key in each.changes))
+        own_horizon = made.settings.until != session.settings.until
+        for text in (*idle, *horizon_cautions(made) * own_horizon):
             warn(f"'{name}': {text}")
-        pins = _placed(
-            pins, dataclasses.replace(made.as_pin, label=name), [pin.label for pin in old]
-        )
+        new = dataclasses.replace(made.as_pin, label=name, compared=True)
+        pins = _placed(pins, new, [pin.label for pin in old])
     session = scenarios.with_pins(session, pins)
     if asked.baseline is not None:
         session = scenarios.with_baseline(session, asked.baseline)

@@ -49,8 +49,7 @@ def _subject(stored: StoredSession, what: str | None, paths: bool) -> str:
     if what is None:
         if session.sweep or paths:
             return "sweep" if session.sweep else "run"
-        # Pins with no model of their own are from releases in which the run was the default.
-        if sum(bool(each.table) for each in session.pins) > 1:
+        if any(each.compared for each in session.pins):
             return "scenarios"
         return "fit" if session.fit and not any(each.seconds for each in stored.runs) else "run"
     if what not in held:
@@ -85,7 +84,10 @@ def _compute(stored: StoredSession, subject: str, warn: Callable[[str], object])
         )
         if lost and not computation.finished:
             other = ", with a newer method that draws other paths" * stored.outdated
-            warn(f"{stored.problem or 'It has not been run yet'}. Computing from the TOML{other}.")
+            why = stored.problem or "It has not been run yet"
+            curves = subject == "forecast" and session.fit and session.fit.loss_kind != "growth"
+            spare = " --panel fit draws the fit alone, at once." if curves else ""
+            warn(f"{why}. Computing from the TOML{other}.{spare}")
             while not computation.finished:
                 computation.advance(0.5)
                 if reason := computation.hopeless():

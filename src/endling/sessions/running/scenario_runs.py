@@ -59,11 +59,12 @@ def _median(values: Floats) -> Estimate | None:
 
 
 def _is_skewed(values: Floats) -> bool:
-    """Strongly, and beyond Cochran's rule for a mean's normal interval."""
+    """Strongly, by some very large values, and beyond Cochran's rule for a mean's interval."""
     with np.errstate(all="ignore"):
         scores = (values - values.mean()) / values.std()
         skewness = abs(np.mean(scores * scores * scores))
-    return bool(skewness > 3 and 25 * skewness**2 > len(values))
+    large = abs(values).max() > 10 * np.median(abs(values))
+    return bool(large and skewness > 3 and 25 * skewness**2 > len(values))
 
 
 def _by_set(model: Model, died: NDArray[np.bool_]) -> Floats | None:

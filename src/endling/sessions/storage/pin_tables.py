@@ -69,6 +69,7 @@ def read_pin(table: Table, own: Table) -> Pin:
         fingerprint=str(table.get("fingerprint", "")),
         fit=str(table.get("fit", "")),
         outcome=_read_outcome(table["outcome"], len(grid)) if "outcome" in table else None,
+        compared=bool(table.get("compared")),
     )
 
 
