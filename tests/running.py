@@ -1,5 +1,6 @@
 """Short ways for tests to make and run a plan."""
 
+import dataclasses
 import functools
 import os
 
@@ -39,3 +40,8 @@ def summary_of(source, values=None, **options):
 def checked_of(source, values=None, **options):
     """With its step chosen and measured, as a command's run is."""
     return CheckedEnsemble(plan_of(source, values, **options), hardware()).run()
+
+
+def pinned(session, summary, label, outcome=None):
+    pin = dataclasses.replace(session.as_pin.with_result(summary, outcome), label=label)
+    return dataclasses.replace(session, pins=(*session.pins, pin))

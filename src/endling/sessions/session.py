@@ -3,17 +3,13 @@
 import dataclasses
 import hashlib
 import json
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
-from endling.engine.common.estimates import Estimate
-from endling.engine.common.numbers import Floats
-from endling.engine.ensemble.summary import Summary
-from endling.engine.fitting.results import Fit, Observations, RiskDoubt
+from endling.engine.fitting.results import Fit, Observations
 from endling.engine.fitting.unknowns import Free
 from endling.engine.model.definition import Model
 from endling.engine.model.editing import changed
@@ -25,78 +21,8 @@ from endling.errors import InputError
 from endling.sessions.arguments import Named
 from endling.sessions.data.model_files import given_files
 from endling.sessions.fingerprints import fingerprint
+from endling.sessions.pins import Pin
 from endling.sessions.sweeps import Sweep
-
-
-@dataclass(frozen=True, eq=False)
-class Outcome:
-    """What a comparison needs of a run, beyond its risk and its survival curve."""
-
-    finished: bool
-    method: str
-    version: int | None  # of the method
-    deterministic: bool
-    rule: str  # the extinct rule with its numbers, or "" if there is none
-    population: str  # the quantity whose final size is given
-    estimates: Mapping[str, Estimate]  # by measure, where the paths give one
-    exploded: int = 0
-    skewed: bool = False  # a few very large paths make up much of the mean final size
-    # A measure's sums over batches of paths, by number. Runs on one seed are paired by them.
-    batches: Mapping[str, Floats] = field(default_factory=dict)
-    log10_risks: Floats | None = None  # by splitting: [grid time, (value, low, high)]
-    doubt: RiskDoubt | None = None  # after a fit
-    doubts: Floats | None = None  # its range, as [grid time, (middle, low, high)]
-    by_set: Floats | None = None  # in a forecast, the share that died with each set of [doubt]
-    warnings: tuple[str, ...] = ()
-
-
-@dataclass(frozen=True, eq=False)
-class Pin:
-    """A scenario. One from an earlier release has only the fields that lack a default."""
-
-    label: str  # its name, or with no `model` the model's
-    values: Mapping[str, str]  # every parameter, starting value and setting that gave it
-    until: float
-    paths: int
-    p_extinct: Estimate | None
-    grid: Floats
-    survival: Floats
-    log10_survival: Floats
-    model: str = ""  # the name of that
-    baseline: bool = False  # where none is, the first is
-    table: str = ""  # its whole model, as JSON, which is read only when it is to be run
-    settings: Settings | None = None
-    fingerprint: str = ""
-    fit: str = ""  # a hash of the fit that its model came from
-    outcome: Outcome | None = None
-    compared: bool = False  # `compare` asked for it, so the session is above all a comparison
-
-    @property
-    def model_name(self) -> str:
-        return self.model or self.label
-
-    @property
-    def pending(self) -> bool:
-        """Whether it has further to run."""
-        return bool(self.table) and not (self.outcome and self.outcome.finished)
-
-    @property
-    def run(self) -> object:
-        """It is equal for scenarios that have the very same paths."""
-        if self.settings is None:
-            return self.model_name, dict(self.values), self.paths
-        return self.fingerprint, self.settings.paths, self.settings.precision
-
-    def with_result(self, summary: Summary, outcome: Outcome | None) -> "Pin":
-        return dataclasses.replace(
-            self,
-            paths=summary.sample,
-            p_extinct=summary.p_extinct if outcome is None or outcome.rule else None,
-            grid=summary.grid,
-            survival=summary.survival * (math.nan if summary.rare else 1),  # which rounds to 1
-            log10_survival=summary.log10_survival,
-            outcome=outcome,
-        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -248,7 +174,12 @@ class Session:
         """Its values and settings as a scenario that has no name, and has yet to be run."""
         settings = self.settings
         return Pin(
-            *("", self.described(), settings.until, 0, None, settings.grid),
+            label="",
+            values=self.described(),
+            until=settings.until,
+            paths=0,
+            p_extinct=None,
+            grid=settings.grid,
             survival=np.full((settings.points, 3), np.nan),
             log10_survival=np.empty((0, 4)),
             model=self.model.name,
@@ -257,12 +188,6 @@ class Session:
             fingerprint=fingerprint(self.plan),
             fit=self.fit_mark,
         )
-
-    def pinned(
-        self, summary: Summary | None, label: str, outcome: Outcome | None = None
-    ) -> "Session":
-        pin = self.as_pin.with_result(summary, outcome) if summary else self.as_pin
-        return dataclasses.replace(self, pins=(*self.pins, dataclasses.replace(pin, label=label)))
 
     def includes(self, earlier: "Session") -> bool:
         """Whether every result of the earlier session is a part of this one's."""
@@ -287,10 +212,9 @@ class Session:
         return alike and first == second
 
     def keeps_work_of(self, other: "Session") -> bool:
-        """Whether it can take the other's place with no fit lost, and no scenario left behind."""
-        kept = (None if each.fitting else each.fit for each in (self, other))
-        mine, its = (fit and (fit.loss, fit.best) for fit in kept)
-        return (its is None or mine == its) and (not other.pins or self.same_model(other))
+        """Whether it has any fit of the other's, and a model to which its scenarios belong."""
+        mine, its = ("" if each.fitting else each.fit_mark for each in (self, other))
+        return its in ("", mine) and (not other.pins or self.same_model(other))
 
     def continues(self, earlier: "Session") -> bool:
         """Whether it may take the earlier one's place: no value differs, even an idle one.

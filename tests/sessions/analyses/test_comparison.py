@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from commanding import endling, report
+from running import pinned
 from scipy.stats import norm
 from viewers import viewing
 
@@ -264,7 +265,7 @@ def test_a_file_called_compare_still_opens_in_the_app():
 def test_a_change_of_model_leaves_the_scenarios_in_a_session_of_their_own(home):
     with viewing(Start.of(Request("death.toml"))) as app:
         shown = app.reaches("finished")
-        app.change(app.session.pinned(shown.summary, "mine", shown.outcome))
+        app.change(pinned(app.session, shown.summary, "mine", shown.outcome))
         Path("other.toml").write_text(DEATH.replace('"death"', '"other"'))
         app.change(load_target("other.toml").session)
         app.reaches("finished")

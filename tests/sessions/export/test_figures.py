@@ -222,7 +222,7 @@ def test_pins_leave_the_run_as_what_a_session_exports():
     endling(f"run {QUICK} --paths 300 --save s")
     endling("export s --summary before.csv")
     session = read_stored(Path("s.toml")).session
-    pins = session.pinned(None, "first").changed({"K": 5}).pinned(None, "second").pins
-    Path("s.toml").write_text(render(replace(session, pins=pins), {}, {}))
+    pins = [replace(session.changed({"K": k}).as_pin, label=f"K = {k}") for k in (20, 5)]
+    Path("s.toml").write_text(render(replace(session, pins=tuple(pins)), {}, {}))
     endling("export s --summary after.csv")
     assert Path("after.csv").read_bytes() == Path("before.csv").read_bytes()

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from running import model_of, summary_of
+from running import model_of, pinned, summary_of
 
 from endling.engine.model.catalogue import builtin_names
 from endling.engine.model.reading import read_model
@@ -63,7 +63,7 @@ def test_every_built_in_and_preset_is_the_same_run_after_saving(name):
 
 def test_a_pin_keeps_its_curves():
     summary = summary_of("theta-logistic", until=20, paths=300)
-    (pin,) = round_trip(Session.of(model_of("theta-logistic")).pinned(summary, "K=20")).pins
+    (pin,) = round_trip(pinned(Session.of(model_of("theta-logistic")), summary, "K=20")).pins
     np.testing.assert_array_equal(pin.survival, summary.survival)
     np.testing.assert_array_equal(pin.log10_survival, summary.log10_survival)
 

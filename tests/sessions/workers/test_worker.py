@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from commanding import report
+from running import pinned
 from viewers import Viewer, viewing
 
 from endling.engine.ensemble.tally import Tally
@@ -59,7 +60,7 @@ def test_naming_a_session_moves_it_and_a_name_in_use_is_refused(home):
     Path("notes.toml").write_text("mine = true")
     with viewing(start_of()) as app:
         summary = app.reaches("finished").summary
-        app.change(app.session.pinned(summary, "first"))
+        app.change(pinned(app.session, summary, "first"))
         assert app.ask(m.Save("notes"), m.Saved).taken
         assert app.ask(m.Save("s"), m.Saved).error is None
     assert not list((home / "sessions").glob("*.toml"))

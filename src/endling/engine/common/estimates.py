@@ -116,3 +116,11 @@ def strict(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return list(map(strict, value))
     return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def strict_rows(rows: Floats) -> list[dict[str, float] | None]:
+    """As `strict` gives estimates, from rows of (value, low, high)."""
+    return [
+        {"value": value, "low": low, "high": high} if math.isfinite(value + low + high) else None
+        for value, low, high in rows.tolist()
+    ]

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from endling.engine.common.estimates import Estimate, strict
+from endling.engine.common.estimates import Estimate, complement, strict
 from endling.engine.common.numbers import Floats
 from endling.engine.common.text import Table
 from endling.engine.fitting.results import RiskDoubt
@@ -22,8 +22,9 @@ from endling.sessions.analyses.differences import (
     is_split,
     risk_curve,
 )
-from endling.sessions.session import Pin, Session
-from endling.sessions.time_axis import TimeAxis, time_axis
+from endling.sessions.pins import Pin
+from endling.sessions.session import Session
+from endling.sessions.time_axis import MODEL_TIME, TimeAxis, time_axis
 
 
 @dataclass(frozen=True, eq=False)
@@ -183,7 +184,7 @@ class Comparison:
         times, risks = self.axis.shown(pin.grid), risk_curve(pin)
         with np.errstate(divide="ignore"):
             if self.endless and len(pin.log10_survival) > 1:
-                times, risks = pin.log10_survival[:, 0], 1 - pin.log10_survival[:, [1, 3, 2]]
+                times, risks = pin.log10_survival[:, 0], complement(pin.log10_survival[:, 1:])
             elif self.endless:
                 times = np.log10(pin.grid)
             if self.split:
@@ -196,7 +197,7 @@ class Comparison:
     def axis(self) -> TimeAxis:
         """The data's own time, if all start where the session's fit does."""
         fits = {each.pin.fit for each in self.scenarios}
-        return time_axis(self.session) if fits == {self.session.fit_mark} else TimeAxis()
+        return time_axis(self.session) if fits == {self.session.fit_mark} else MODEL_TIME
 
     def has(self, measure: str) -> bool:
         return any(measure in each.estimates for each in self.scenarios)

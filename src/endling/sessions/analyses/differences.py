@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from endling.engine.common.estimates import Estimate, difference, student
+from endling.engine.common.estimates import Estimate, complement, difference, known, student
 from endling.engine.common.numbers import Floats, Ints
 from endling.engine.ensemble.risk_range import QUANTILES
 from endling.sessions.analyses.scenarios import same_doubt
-from endling.sessions.session import Pin
+from endling.sessions.pins import Pin
 
 BATCHES = 200
 RISKS = ("p_extinct", "log10_p_extinct")
@@ -43,7 +43,7 @@ def risk_curve(pin: Pin) -> Floats:
     """[grid time, (value, low, high)]"""
     if pin.outcome and pin.outcome.log10_risks is not None:
         return 10**pin.outcome.log10_risks
-    return np.asarray(1 - pin.survival[:, [0, 2, 1]])
+    return complement(pin.survival)
 
 
 def risk_by(pin: Pin, time: float, measure: str = "p_extinct") -> Estimate | None:
@@ -63,10 +63,6 @@ def risk_by(pin: Pin, time: float, measure: str = "p_extinct") -> Estimate | Non
     if risk and logarithm:
         return Estimate(*map(math.log10, vars(risk).values())) if risk.low > 0 else None
     return risk
-
-
-def known(row: Floats) -> Estimate | None:
-    return Estimate(*row.tolist()) if np.isfinite(row).all() else None
 
 
 def paired(gaps: Floats, paths: int, shares: bool) -> Estimate:

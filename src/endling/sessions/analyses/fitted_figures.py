@@ -2,8 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 
-from endling.engine.common.estimates import Estimate, strict
-from endling.engine.common.numbers import Floats
+from endling.engine.common.estimates import strict, strict_rows
 from endling.engine.common.text import Table
 from endling.engine.ensemble.summary import Summary
 from endling.engine.fitting.results import Fit, RiskDoubt
@@ -27,7 +26,9 @@ def fitted_figures(
         report["fitted_risk"] = found.figures()
         if curves:
             rows = {"by_time": found.by_time, "by_threshold": found.by_threshold}
-            report["fitted_risk"] |= {key: _listed(each) for key, each in rows.items()}
+            report["fitted_risk"] |= {
+                key: None if each is None else strict_rows(each) for key, each in rows.items()
+            }
     return report
 
 
@@ -68,10 +69,6 @@ def theory_figures(session: Session, times: Sequence[float]) -> Table:
     if found := risks_at(session, times):
         report["fitted_risk"] = [{"at": strict(time), **each.figures()} for time, each in found]
     return report
-
-
-def _listed(rows: Floats | None) -> list[Table | None] | None:
-    return None if rows is None else [strict(Estimate(*row)) for row in rows.tolist()]
 
 
 def point_doubt(session: Session | None, summary: Summary, plan: Plan) -> RiskDoubt | None:

@@ -10,12 +10,15 @@ from pathlib import Path
 
 from endling.engine.model.definition import Model
 from endling.engine.model.expression import names_in, show
+from endling.engine.model.families import family_of
+from endling.engine.model.keys import listed
 from endling.engine.planning.idle import no_effect
 from endling.errors import InputError, suggest
 from endling.sessions.analyses import scenarios
 from endling.sessions.arguments import number
+from endling.sessions.pins import Pin
 from endling.sessions.request import Request
-from endling.sessions.session import Pin, Session, extends
+from endling.sessions.session import Session, extends
 from endling.sessions.storage.listing import short_name
 from endling.sessions.storage.targets import Opening, load_target
 from endling.sessions.time_axis import horizon_cautions
@@ -52,25 +55,12 @@ def _of_presets(presets: Iterable[str]) -> list[Asked]:
     return [Asked(each[: scenarios.LONGEST_NAME], {}, each) for each in dict.fromkeys(presets)]
 
 
-def _parts(text: str) -> Iterator[str]:
-    """Split at the commas that are outside brackets."""
-    depth, start = 0, 0
-    for k, character in enumerate(text):
-        depth += (character in "([") - (character in ")]")
-        if character == "," and not depth:
-            yield text[start:k]
-            start = k + 1
-    yield text[start:]
-
-
 def _read_changes(text: str, whole: str) -> dict[str, object]:
     changes: dict[str, object] = {}
-    for part in filter(str.strip, _parts(text)):
+    for part in filter(None, listed(text)):
         if not (found := _CHANGE.fullmatch(part)) or not found[3].strip():
             comma = " Decimals take a point, as in 0.3." * part[0].isdigit()
-            raise InputError(
-                f"scenario '{whole:.80}': cannot read '{part.strip():.40}'. {_EXAMPLE}{comma}"
-            )
+            raise InputError(f"scenario '{whole:.80}': cannot read '{part:.40}'. {_EXAMPLE}{comma}")
         if any(key.rstrip("+-*/") == found[1] for key in changes):
             raise InputError(f"scenario '{whole:.80}': gives {found[1]} twice. Leave one out.")
         changes[found[1] + found[2]] = found[3].strip()
@@ -119,7 +109,7 @@ def _applied(request: Request, found: Session, asked: Asked) -> Session:
 
 
 def _family(key: str) -> str:
-    return scenarios.family_of(key.partition("[")[0])
+    return family_of(key.partition("[")[0])
 
 
 def _moved(model: Model, label: str, sign: str, by: object) -> Iterator[tuple[str, object]]:
@@ -167,7 +157,7 @@ def _carried_on(request: Request, found: Session, warn: Callable[[str], object])
             yield pin
             continue
         keys = scenarios.differing(pin, scenarios.baseline_of(pins), found.model)
-        own = {*keys, *map(scenarios.family_of, keys)} - set(scenarios.SIZES)
+        own = {*keys, *map(family_of, keys)} - set(scenarios.SIZES)
         asked = [*request.values, *request.settings, *["extinct"] * (request.extinct is not None)]
         if kept := [key for key in asked if key in own]:
             warn(f"'{pin.label}' keeps its own {' and '.join(kept)}, which sets it apart.")

@@ -10,12 +10,14 @@ from collections.abc import Iterable, Mapping, Sequence
 
 from endling.engine.common.text import printable
 from endling.engine.model.definition import Model
+from endling.engine.model.families import family_of
 from endling.engine.model.folding import large_families
 from endling.engine.model.keys import split_key
 from endling.engine.model.reading import read_model
 from endling.engine.planning.settings import Settings
 from endling.errors import InputError, suggest
-from endling.sessions.session import Pin, Session
+from endling.sessions.pins import Pin
+from endling.sessions.session import Session
 
 LONGEST_NAME = 40
 SIZES = ("paths", "precision", "points", "window")  # the settings that leave each path as it is
@@ -36,9 +38,9 @@ def _equations(table: str) -> dict[str, object]:
     }
 
 
-def family_of(label: str) -> str:
-    """What it would be a member of, as `K_3` is of `K`."""
-    return re.sub(r"(_\d+)+$", "", label)
+def _as_described(settings: Iterable[str], model: Model) -> set[str]:
+    """Their keys in `Session.described`."""
+    return {"run." * (key in model.formulas) + key for key in settings}
 
 
 def _value(pin: Pin, key: str) -> str:
@@ -51,7 +53,7 @@ def differing(pin: Pin, other: Pin, model: Model) -> list[str]:
     mine, its = pin.values, other.values
     keys = [k for k in {**mine, **its} if mine.get(k) != its.get(k)]
     keys = [key for key in keys if _value(pin, key) != _value(other, key)]
-    idle = {"run." * (key in model.formulas) + key for key in _NO_EFFECT}
+    idle = _as_described(_NO_EFFECT, model)
     telling = [key for key in keys if key not in idle]
     return telling if telling or _other_equations(pin, other) else keys
 
@@ -99,7 +101,7 @@ def changes(pin: Pin, base: Pin, model: Model) -> list[str]:
 
 def is_rerun(pin: Pin, other: Pin, model: Model) -> bool:
     """Whether the two differ at most in how many paths they have, or in their grids."""
-    sizes = {"run." * (key in model.formulas) + key for key in SIZES}
+    sizes = _as_described(SIZES, model)
     keys = differing(pin, other, model)
     resized = keys and sizes.issuperset(keys) and pin.model_name == other.model_name
     return bool(resized) or not changes(pin, other, model)

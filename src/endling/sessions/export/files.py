@@ -61,7 +61,7 @@ def _subject(stored: StoredSession, what: str | None, paths: bool) -> str:
     return what
 
 
-def _doubts(computation: Computation) -> list[str]:
+def _warnings(computation: Computation) -> list[str]:
     return [*computation.cautions(), *computation.warnings()]
 
 
@@ -99,7 +99,7 @@ def _compute(stored: StoredSession, subject: str, warn: Callable[[str], object])
         done = int(100 * (computation.main.progress if alone else computation.progress()))
         warn(f"The {name} is {done}% done. This is what it has so far.")
     compared = subject == "scenarios"
-    for text in computation.scenarios.comparison().cautions if compared else _doubts(computation):
+    for text in computation.scenarios.comparison().cautions if compared else _warnings(computation):
         warn(text)
     return computation
 
@@ -129,16 +129,16 @@ def _plate(
         run = _forecast(stored, warn) if needed and figures.forecasts(session) else None
         if run is None:
             return figures.fit_plate(session)
-        return figures.fit_plate(session, run.main.result(), _doubts(run))
+        return figures.fit_plate(session, run.main.result(), _warnings(run))
     if computation.sweep_run:
         sweep, results = computation.sweep_run.result(), [e for _, e in computation.results()]
-        return sweep_figures.sweep_plate(session, sweep, results, _doubts(computation))
+        return sweep_figures.sweep_plate(session, sweep, results, _warnings(computation))
     comparison = computation.scenarios.comparison() if session.pins else None
     compared = scenario_figures.scenarios_plate(comparison) if comparison else None
     if compared and subject == "scenarios":
         return compared
     others = compared if comparison and len(comparison.scenarios) > 1 else None
-    return figures.run_plate(session, computation.main.result(), _doubts(computation), others)
+    return figures.run_plate(session, computation.main.result(), _warnings(computation), others)
 
 
 def _summary(session: Session, subject: str, computation: Computation | None) -> tidy.Columns:

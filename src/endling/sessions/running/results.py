@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from endling.engine.common.estimates import Estimate, strict, student
+from endling.engine.common.estimates import Estimate, strict, strict_rows, student
 from endling.engine.common.numbers import Floats
 from endling.engine.common.text import Table
 from endling.engine.ensemble import thresholds
@@ -146,14 +146,14 @@ class Result:
         if (curve := self.summary.by_threshold) is None:
             return None
         words = {key: getattr(curve, key) for key in _OF_THRESHOLDS}
-        return words | {"levels": _listed(curve.levels), "risk": _estimates(curve.risks)}
+        return words | {"levels": _listed(curve.levels), "risk": strict_rows(curve.risks)}
 
     def json(self) -> Table:
         summary, settings = self.summary, self.plan.settings
         sizes = summary.final_sizes
-        curves = {"log10_risk": _estimates(summary.rare.log10_risks)} if summary.rare else {}
+        curves = {"log10_risk": strict_rows(summary.rare.log10_risks)} if summary.rare else {}
         if summary.risk_range:
-            curves["risk_range"] = _estimates(summary.risk_range.risks)
+            curves["risk_range"] = strict_rows(summary.risk_range.risks)
         figures = {
             "model": self.plan.model.name,
             "device": self.device,
@@ -168,8 +168,8 @@ class Result:
         }
         return {key: strict(value) for key, value in figures.items()} | {
             "grid": _listed(summary.grid),
-            "survival": _estimates(summary.survival),
-            "risk": _estimates(summary.risks),
+            "survival": strict_rows(summary.survival),
+            "risk": strict_rows(summary.risks),
             **curves,
             "risk_by_threshold": self._by_threshold(),
             "threshold_notes": self.threshold_notes,
@@ -177,13 +177,6 @@ class Result:
             "sd": dict(zip(summary.outputs, _listed(summary.sd), strict=True)),
             "final_sizes": sizes and {key: _listed(each) for key, each in vars(sizes).items()},
         }
-
-
-def _estimates(rows: Floats) -> list[Table | None]:
-    return [
-        {"value": value, "low": low, "high": high} if math.isfinite(value + low + high) else None
-        for value, low, high in rows.tolist()
-    ]
 
 
 def _listed(values: Floats) -> Any:

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from endling.engine.common import estimates
-from endling.engine.common.estimates import Estimate
+from endling.engine.common.estimates import Estimate, known
 from endling.engine.common.numbers import Floats
 from endling.engine.ensemble.ranking import mean_remaining
 from endling.engine.ensemble.risk_range import FEWEST_SETS
@@ -21,11 +21,12 @@ from endling.engine.model.doubt import row_of
 from endling.engine.model.expression import show
 from endling.sessions.analyses import scenarios
 from endling.sessions.analyses.comparison import Comparison
-from endling.sessions.analyses.differences import TIMES, batch_edges, known
+from endling.sessions.analyses.differences import TIMES, batch_edges
 from endling.sessions.fitted_risk import fitted_risk
+from endling.sessions.pins import Outcome
 from endling.sessions.running.results import Result
 from endling.sessions.running.runs import Run
-from endling.sessions.session import Outcome, Session
+from endling.sessions.session import Session
 
 _REFRESH_SECONDS = 2.0
 _FEWEST_PATHS_A_SET, _MOST_PATHS = 20, 2**22

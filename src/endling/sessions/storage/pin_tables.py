@@ -9,7 +9,7 @@ from endling.engine.fitting.results import RiskDoubt
 from endling.engine.model.entries import Entry
 from endling.engine.planning.settings import read_settings
 from endling.sessions.codec import given_fields
-from endling.sessions.session import Outcome, Pin
+from endling.sessions.pins import Outcome, Pin
 from endling.sessions.storage.fit_tables import floats, read_estimate
 
 _SHARED = "as in the session's model"

@@ -10,9 +10,10 @@ from endling.engine.ensemble.summary import Summary
 from endling.engine.fitting.results import Fit
 from endling.sessions.arguments import Named
 from endling.sessions.hardware.placement import Placement
+from endling.sessions.pins import Outcome
 from endling.sessions.request import Request
 from endling.sessions.running.effects import Sensitivity
-from endling.sessions.session import Outcome, Session
+from endling.sessions.session import Session
 from endling.sessions.storage.targets import Opening
 from endling.sessions.sweeps import SweepResult
 

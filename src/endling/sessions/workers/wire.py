@@ -17,7 +17,7 @@ from endling.engine.fitting import results
 from endling.engine.fitting.unknowns import Free
 from endling.engine.planning.settings import Settings
 from endling.engine.theory import answers
-from endling.sessions import session, sweeps
+from endling.sessions import pins, session, sweeps
 from endling.sessions.codec import Codec
 from endling.sessions.hardware.placement import Placement
 from endling.sessions.request import FitRequest
@@ -47,11 +47,11 @@ CODEC = Codec(
         "endling.engine.fitting.results": _dataclasses(results),
         "endling.engine.theory.answers": _dataclasses(answers),
         "endling.sessions.messages": [*_dataclasses(messages, effects), Opening, Placement],
-        "endling.sessions.session": _dataclasses(session),
+        "endling.sessions.session": _dataclasses(session, pins),
         "endling.sessions.sweeps": _dataclasses(sweeps),
         "endling.sessions.questions": [*_dataclasses(questions), FitRequest, Free],
     },
-    lean=[results.Fit, results.Observations, session.Session, session.Pin],
+    lean=[results.Fit, results.Observations, session.Session, pins.Pin],
 )
 
 

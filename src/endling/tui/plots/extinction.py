@@ -11,7 +11,7 @@ from endling.engine.ensemble.histograms import Histogram
 from endling.engine.ensemble.summary import Summary
 from endling.engine.theory.answers import Exact
 from endling.sessions.fitted_risk import FittedRisk
-from endling.sessions.session import Pin
+from endling.sessions.pins import Pin
 from endling.sessions.time_axis import TimeAxis
 from endling.tui.formatting import doubt_text, wording
 from endling.tui.formatting.short_names import shortened

@@ -5,7 +5,8 @@ from collections.abc import Callable
 
 from endling.errors import InputError
 from endling.sessions.analyses import scenarios
-from endling.sessions.session import Pin, Session
+from endling.sessions.pins import Pin
+from endling.sessions.session import Session
 from endling.tui.app.panes.main_screen import MainScreen
 from endling.tui.app.views.extinction import SurvivalView
 from endling.tui.app.views.scenarios import NO_SCENARIOS, ScenariosView, comparison_of, present_pin

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from endling.sessions.analyses import scenarios
 from endling.sessions.analyses.comparison import Comparison, Scenario
 from endling.sessions.analyses.differences import differences
-from endling.sessions.session import Pin
+from endling.sessions.pins import Pin
 from endling.tui.app.client.state import SessionState
 from endling.tui.app.views.view import View
 from endling.tui.app.widgets.pictures import Hint
