@@ -51,7 +51,7 @@ CODEC = Codec(
         "endling.sessions.sweeps": _dataclasses(sweeps),
         "endling.sessions.questions": [*_dataclasses(questions), FitRequest, Free],
     },
-    lean=[results.Fit, results.Observations, session.Session, pins.Pin],
+    lean=[results.Fit, results.Observations, session.Session, pins.Pin, sweeps.Axis],
 )
 
 
