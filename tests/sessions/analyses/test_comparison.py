@@ -122,6 +122,14 @@ def test_another_horizon_or_rule_is_said_and_only_like_is_compared_with_like():
     assert "'spare = 2': Its changes have no effect" in text
 
 
+def test_a_value_that_moves_the_rule_through_a_definition_is_said_to():
+    text = DEATH.replace("N <= 0", "share <= 0.25") + '[define]\nshare = "N / (4 * spare)"\n'
+    Path("share.toml").write_text(text)
+    found = report("compare share.toml --scenario spare=2 --paths 100")
+    assert found["scenarios"][1]["extinct_rule"] == "share <= 0.25, where share = N / 8"
+    assert any("count different events" in each for each in found["warnings"])
+
+
 def test_a_saved_comparison_carries_on_grows_and_is_never_written_over():
     whole = by_name("death.toml --paths 30000")
     paused = report("compare death.toml --paths 30000 --for 0 --save kept")

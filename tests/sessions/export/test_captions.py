@@ -3,6 +3,7 @@ import pytest
 from endling.engine.common.estimates import Estimate
 from endling.engine.model.editing import changed
 from endling.engine.model.reading import read_model
+from endling.engine.model.rule_text import rule_text
 from endling.sessions.export import captions, phrases
 
 TABLE = {
@@ -34,17 +35,17 @@ def plain(text):
     ],
 )
 def test_a_rule_is_given_with_its_numbers(rule, expected):
-    assert plain(captions.rule_text(model(rule))) == expected
+    assert rule_text(model(rule)) == expected
 
 
 def test_a_rule_on_a_large_family_stays_as_it_is_written():
     family = model("sum(i, N[i]) <= floor_", variables={"N[i]": 1, "A": 1, "B": 1})
-    assert plain(captions.rule_text(family)) == "sum(i, N[i]) <= 5"
+    assert rule_text(family) == "sum(i, N[i]) <= 5"
 
 
 def test_what_a_sweep_varies_is_never_given_as_one_number():
     models = [changed(model("A <= floor_"), {"K": each}) for each in (50, 200)]
-    assert plain(captions.rule_text(*models)) == "A <= floor_, where floor_ = 5 to 20"
+    assert rule_text(*models) == "A <= floor_, where floor_ = 5 to 20"
     assert plain(captions.values_sentence(models)) == "Parameters: r = 2. Start: A = 20, B = 5."
 
 

@@ -1,8 +1,7 @@
 """The words that let a figure stand alone: its extinct rule, its horizon and its paths."""
 
 import math
-import re
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 
 import numpy as np
 
@@ -11,16 +10,10 @@ from endling.engine.ensemble.summary import Summary
 from endling.engine.fitting.results import Fit
 from endling.engine.model.definition import Model
 from endling.engine.model.expression import (
-    LOGICAL,
-    Expr,
-    fold,
-    name,
-    names_in,
-    number,
-    rebuilt,
     show,
 )
 from endling.engine.model.folding import large_families
+from endling.engine.model.rule_text import rule_text, with_constants
 from endling.engine.model.usage import usage
 from endling.engine.planning.plan import Plan
 from endling.sessions.export.phrases import (
@@ -34,8 +27,8 @@ from endling.sessions.fitted_risk import PREFIX, moved
 from endling.sessions.session import Session
 from endling.sessions.time_axis import axis_of, time_axis
 
-_LONGEST = 80  # characters of a formula, beyond which it is given as its file has it
-_MOST_EXPLAINED, _MOST_VALUES = 3, 12
+_LONGEST = 80  # characters of a value that is still given
+_MOST_LOSSES, _MOST_VALUES = 3, 12
 _MOST_ESTIMATES = 9
 _LOSSES = {
     "squares": "by least squares",
@@ -43,77 +36,22 @@ _LOSSES = {
     "growth": "from log growth",
     "likelihood": "by likelihood",
 }
-_NAME = re.compile(r"(?<![\w.])[^\W\d]\w*\b(?!\s*[\[(])")
-
-
-def _constant(expr: Expr, models: Sequence[Model]) -> Expr | None:
-    """Its value, if that is one and the same on every path of every model."""
-    if expr.axes or expr.op in LOGICAL or not all(each.is_constant(expr) for each in models):
-        return None
-    values = {float(f"{float(each.scope()(expr)):.10g}") for each in models}
-    return number(values.pop()) if len(values) == 1 else None
-
-
-def _spelled(written: str, models: Sequence[Model]) -> str:
-    """With a number for each name that is a constant."""
-
-    def spelled(found: re.Match[str]) -> str:
-        value = _constant(name(found[0]), models) if found[0] in models[0].formulas else None
-        return found[0] if value is None else f"({show(value)})" if value.value < 0 else show(value)
-
-    return _NAME.sub(spelled, " ".join(written.split()))
-
-
-def _with_numbers(expr: Expr, written: object, models: Sequence[Model]) -> tuple[str, list[str]]:
-    """A formula with its constants worked out, and the names that are left in it."""
-    if len(show(expr)) > _LONGEST and isinstance(written, str):
-        text = _spelled(written, models)
-        return text, _NAME.findall(text)
-    shorter = fold(expr, lambda each, args: _constant(each, models) or rebuilt(each, args))
-    return show(shorter), names_in(shorter)
-
-
-def _written(model: Model, label: str) -> object:
-    entry = {**model.table.get("parameters", {}), **model.table.get("define", {})}.get(label)
-    return entry.get("value") if isinstance(entry, Mapping) else entry
-
-
-def rule_text(*models: Model) -> str:
-    """Such as `N <= 20`, or "" with no rule. What differs between the models keeps its name."""
-    model = models[0]
-    if model.extinct is None:
-        return ""
-    rule, waiting = _with_numbers(model.extinct, model.table.get("extinct"), models)
-    meanings: dict[str, str] = {}
-    for label in waiting:  # which grows, as one name may stand for others
-        formula = None if label in model.variables else model.formulas.get(label)
-        if formula is None or label in meanings:
-            continue
-        text, names = _with_numbers(formula, _written(model, label), models)
-        if label in model.fixed:
-            values = [each.fixed[label] for each in models]
-            text, names = f"{figure(min(values), 6)} to {figure(max(values), 6)}", []
-        if len(text) <= _LONGEST and len(meanings) <= _MOST_EXPLAINED:
-            meanings[label] = text
-            waiting += names
-    where = [whole(f"{label} = ") + text for label, text in meanings.items()]
-    return whole(rule) + (f", where {listed(where)}" if where else "")
 
 
 def rule_sentence(*models: Model) -> str:
-    rule = rule_text(*models)
+    rule = rule_text(*models, unbroken=whole)
     return f"Extinct when {rule}." if rule else "The model has no extinct rule."
 
 
 def losses_sentence(*models: Model) -> str:
     """The first few of [losses], as they are written but for their constants."""
     tests = [
-        f"{key} when {whole(_spelled(text, models))}"
+        f"{key} when {whole(with_constants(text, models))}"
         for key, text in models[0].table.get("losses", {}).items()
         if isinstance(text, str)
     ]
-    more = [f"{len(tests) - _MOST_EXPLAINED:,} more"] * (len(tests) > _MOST_EXPLAINED)
-    return f"Lost: {listed(tests[:_MOST_EXPLAINED] + more)}." if tests else ""
+    more = [f"{len(tests) - _MOST_LOSSES:,} more"] * (len(tests) > _MOST_LOSSES)
+    return f"Lost: {listed(tests[:_MOST_LOSSES] + more)}." if tests else ""
 
 
 def values_sentence(models: Sequence[Model], known: Collection[str] = ()) -> str:

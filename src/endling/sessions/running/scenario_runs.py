@@ -15,10 +15,10 @@ from endling.engine.common.numbers import Floats
 from endling.engine.ensemble.ranking import mean_remaining
 from endling.engine.ensemble.risk_range import FEWEST_SETS
 from endling.engine.kernel.lanes import Status
-from endling.engine.model import extinct_rule
 from endling.engine.model.definition import Model
 from endling.engine.model.doubt import row_of
 from endling.engine.model.expression import show
+from endling.engine.model.rule_text import rule_text
 from endling.sessions.analyses import scenarios
 from endling.sessions.analyses.comparison import Comparison
 from endling.sessions.analyses.differences import TIMES, batch_edges
@@ -32,16 +32,6 @@ _REFRESH_SECONDS = 2.0
 _FEWEST_PATHS_A_SET, _MOST_PATHS = 20, 2**22
 
 _taken: weakref.WeakKeyDictionary[Result, Outcome] = weakref.WeakKeyDictionary()
-
-
-def _rule(model: Model) -> str:
-    if model.extinct is None:
-        return ""
-    if found := extinct_rule.threshold(model):
-        return f"{_written(show(found.quantity))} {found.op} {model.scope()(found.level):g}"
-    read = sorted(model.reads(model.extinct) & model.parameters.keys() & model.fixed.keys())
-    values = [f"{label} = {model.fixed[label]:g}" for label in read]
-    return ", ".join([" ".join(str(model.table["extinct"]).split()), *values])
 
 
 def _written(text: str) -> str:
@@ -106,7 +96,7 @@ def _outcome(session: Session, run: Run, result: Result) -> Outcome:
         method=plan.method,
         version=run.version,
         deterministic=exact,
-        rule=_rule(plan.model),
+        rule=rule_text(plan.model),
         population=_written(show(plan.model.population)),
         estimates={key: each for key, each in found.items() if each and estimates.strict(each)},
         exploded=summary.exploded,
