@@ -5,7 +5,7 @@ from running import hardware, plan_of
 
 from endling.engine.backends.native import runner
 from endling.engine.ensemble.costs import events_left
-from endling.engine.ensemble.ensemble import Ensemble
+from endling.engine.ensemble.ensemble import Ensemble, advance
 from endling.engine.ensemble.leading import leading_part
 from endling.engine.kernel.lanes import Row, Status
 
@@ -70,3 +70,16 @@ def test_costly_paths_give_an_early_answer_and_tell_what_is_left(short_jobs):
     expected = plan.paths * 3 * 20 * np.expm1(6.5)
     assert known[0][0] < 0.12 * expected  # a whole cohort is a quarter
     assert all(0.85 * expected < whole < 1.25 * expected for _, whole in known)
+
+
+def test_the_first_few_paths_give_no_mean_time_though_they_have_all_died(monkeypatch):
+    plan = plan_of(CHAIN, {"N": 1, "d": 1, "floor": 0}, until=50, paths=256)
+    live = Ensemble(plan, hardware())
+    while not live.finished:
+        advance([live], 1)
+    assert live.summary().log10_mean_time
+    settled = live.tally.settled()
+    settled[0].count[-1] = 16
+    monkeypatch.setattr(live.tally, "settled", lambda: settled)
+    early = live.summary()
+    assert (early.counted, early.p_extinct.value, early.log10_mean_time) == (16, 1, None)

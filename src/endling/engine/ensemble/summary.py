@@ -125,6 +125,10 @@ def summarise(tally: Tally) -> Summary:
     died, exploded = sum(map(len, logs)), sum(each.exploded for each in sample)
     risk = estimates.proportion(died, counted)
     mean_time, median_time = digests.log10_mean_time(sample), digests.log10_median_time(sample)
+    # A few paths may all die before the horizon by luck, and their mean is then far too short.
+    few = counted < min(tally.cohort, tally.paths) and plan.settings.until < math.inf
+    if few or _count(later, Status.SURVIVED) or _count(later, Status.EXPLODED):
+        mean_time = None
     minimum = None if plan.logarithmic else digests.mean_low(sample)
     count = sums.count[:-1]
     survival = estimates.wilson(sums.alive[:-1], count)

@@ -155,10 +155,12 @@ def mean_time(summary: Summary) -> str:
     risk = summary.p_extinct
     if summary.log10_mean_time or risk is None:
         return estimate(summary.log10_mean_time, duration)
-    if risk.value < 1:
+    if risk.value < 1 or summary.survived or summary.exploded:
         return "unknown: not every path died"
     if summary.log10_times is None:
         return "0"
+    if summary.counted < summary.paths:
+        return "unknown: too few paths so far"
     return "unknown: one path gives no interval" if summary.counted < 2 else "infinite"
 
 
