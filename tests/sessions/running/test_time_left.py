@@ -7,7 +7,9 @@ from running import hardware
 
 from endling.engine.backends.native import runner
 from endling.sessions.request import Request
+from endling.sessions.running.backend_choice import BackendChoice
 from endling.sessions.running.computation import Computation
+from endling.sessions.running.sketch import Sketch
 from endling.sessions.running.time_left import Timekeeper
 
 pytestmark = pytest.mark.usefixtures("folder")
@@ -49,6 +51,23 @@ def test_a_sketch_stands_in_while_the_step_is_chosen_and_changes_no_result():
             computation.advance(0.05, watched=computation is watched)
     assert watched.sketch() is None and len(watched.saved_runs()) == 1
     assert watched.main.result().record.tobytes() == alone.main.result().record.tobytes()
+
+
+def test_a_narrow_sketch_stands_in_for_a_slow_tile_and_has_its_first_paths():
+    session = session_of({"N": 30, "d": 1, "b": 1, "floor": 20}, until=1, paths=600)
+    computation = Computation(session, hardware(), choice=BackendChoice.of("xla", None))
+    main = computation.main
+    assert Sketch.instead_of(main, main, hardware()) is None
+    main.seconds = 5.0  # and it has got nowhere
+    computation.advance(0, watched=True)
+    sketch = computation._sketch
+    assert sketch.plan.tile == 16 and main.plan.tile is None
+    for run in (sketch, main):
+        run.checked.run()
+    first, whole = sketch.result().record, main.result().record[:16]
+    assert (first["outcome"] == whole["outcome"]).all()
+    assert first["time"] == pytest.approx(whole["time"], rel=1e-12)
+    assert computation.sketch() is None and len(computation.saved_runs()) == 1
 
 
 def test_a_death_written_as_a_birth_is_named_and_no_time_left_is_given():

@@ -36,6 +36,7 @@ class Plan:
     backend: str = "auto"  # as asked for. Back ends give the same paths, but for rounding
     stage: float | None = None  # a time at which lanes stop, as if it were the horizon
     scale: float = 1.0  # of every limit on the step
+    tile: int | None = None  # lanes that XLA moves together on a CPU. Another width may round apart
 
     @property
     def abilities(self) -> Method:

@@ -58,6 +58,7 @@ class Computation:
 
         self.main = run(session)
         self._sketch = None if session.fitting else Sketch.of(self.main, self.hardware)
+        self._sketch_failed = False
         self.scenarios = ScenarioRuns(session, self.main, run)
         sweep, place = session.sweep, (self.hardware, self._cache, self._outdated, choice)
         self.sweep_run = SweepRun(session, sweep, *place) if sweep else None
@@ -122,7 +123,8 @@ class Computation:
             return []
         own = [] if self.main.finished or (self.sweep_alone and not watched) else [self.main]
         if own and watched and (sketch := self._sketch) and not self.main.sample:
-            own = [sketch] * (not sketch.finished) + own
+            waits = self.sketching and sketch.events > 0
+            own = [sketch] * (not sketch.finished) + own * (not waits)
         sensitivity = self.sensitivity.active() if self.sensitivity and watched else []
         points = self.sweep_run.active() if self.sweep_run else []
         scouts = self.sweep_run.scouts() if self.sweep_run else []
@@ -142,6 +144,9 @@ class Computation:
         if fit_run := self.fit_run:
             self._timing_fit(fit_run, lambda: fit_run.advance(seconds))
             return
+        if watched and not (self._sketch_failed or self.main.finished or self.main.sample):
+            slow = self._sketch or self.main
+            self._sketch = Sketch.instead_of(slow, self.main, self.hardware) or self._sketch
         groups = self._groups(watched)
         self._turn += 1  # each group leads in its turn
         first = self._turn % max(len(groups), 1)
@@ -203,7 +208,7 @@ class Computation:
         if where := self._where(failed):
             raise RunError(f"{where}: {error}") from None
         if failed is self._sketch:  # the step that is chosen may do better
-            self._sketch = None
+            self._sketch, self._sketch_failed = None, True
             return
         if failed is self.main or not self.sensitivity:
             raise error
@@ -214,6 +219,12 @@ class Computation:
         if self.sweep_run and run in self.sweep_run.runs:
             return f"at {self.sweep_run.where(run)}"
         return self.scenarios.where(run) if run in self.scenarios.runs else ""
+
+    @property
+    def sketching(self) -> bool:
+        """Whether a narrow tile is under way. Once it has compiled, the run waits for it."""
+        sketch = self._sketch
+        return bool(sketch and sketch.plan.tile and not (sketch.finished or self.main.sample))
 
     def sketch(self) -> Summary | None:
         """What to show until the run has an estimate of its own."""

@@ -37,7 +37,8 @@ class Timekeeper:
     def see(self, computation: Computation) -> TimeLeft:
         events = sum(run.events for run in computation.runs)
         now = _Sample(computation.seconds, events, computation.progress())
-        if self._samples and now.events < self._samples[-1].events:  # some runs began again
+        began_again = self._samples and now.events < self._samples[-1].events
+        if began_again or computation.sketching:
             self._samples = []
         self._samples = [*self._since(now.seconds - _LONGEST), now]
         # The later half, as a run takes a moment to come up to speed.

@@ -24,7 +24,7 @@ _ARRAY_VALUES = 2**22  # in a tile, where each lane has a matrix of its own
 def cpu_shape(plan: Plan) -> Shape:
     """One width for all, so that bits never differ."""
     variables = len(plan.model.variables)
-    width = 1 if plan.deterministic else 256 if variables <= 24 else 64
+    width = 1 if plan.deterministic else plan.tile or (256 if variables <= 24 else 64)
     while width > 1 and width * plan.split[0].widest > _ARRAY_VALUES:
         width //= 2
     log = max(min(_LOG_BYTES // (8 * width * (variables + 1)), 1024), 16)
