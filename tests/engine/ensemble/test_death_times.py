@@ -3,6 +3,7 @@ import pytest
 from chains import CHAIN, assert_share
 from forecasts import dying, run
 from running import summary_of
+from scipy.stats import norm
 
 from endling.engine.ensemble.death_times import death_times
 
@@ -53,3 +54,14 @@ def test_paths_that_start_extinct_are_in_no_bin():
     times = death_times(summary)
     assert times.at_start == pytest.approx(summary.risks[0, 0]) and times.at_start > 0
     assert times.at_start + shares(times).sum() + times.spared == pytest.approx(1)
+
+
+def test_outlying_final_sizes_are_left_out_of_the_bins_that_are_drawn():
+    model = 'variables = { N = "lognormal(0, s)" }\nparameters = { s = 2 }\nstep = { N = "N" }'
+    summary = summary_of(model, until=1, paths=20_000)
+    usual = summary.usual_sizes
+    assert summary.final_sizes.counts[0] > 0.9 * summary.paths
+    below = norm.cdf(np.log(usual.edges) / 2)
+    assert_share(usual.counts / summary.paths, np.diff(below), summary.paths)
+    assert below[-1] == pytest.approx(0.95, abs=0.01)
+    assert summary_of(model, {"s": 0.1}, until=1, paths=20_000).usual_sizes is None

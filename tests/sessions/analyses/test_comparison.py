@@ -14,6 +14,7 @@ from viewers import viewing
 import endling as api
 from endling.engine.common.estimates import Estimate, difference
 from endling.engine.planning.idle import is_idle
+from endling.sessions.analyses.comparison import Comparison
 from endling.sessions.analyses.differences import batch_edges, paired
 from endling.sessions.analyses.scenario_requests import ComparisonRequest, comparing
 from endling.sessions.analyses.scenarios import restored
@@ -280,3 +281,9 @@ def test_a_change_of_model_leaves_the_scenarios_in_a_session_of_their_own(home):
     kept = [load_target(str(each)).session for each in home.glob("sessions/*.toml")]
     found = {each.model.name: [pin.label for pin in each.pins] for each in kept}
     assert found == {"death": ["mine"], "other": []}
+
+
+def test_a_larger_family_is_one_change_and_not_one_for_each_new_member():
+    asked = ComparisonRequest.of(["more: I=5"], None, None)
+    session = comparing(Request("islands"), asked, print).session
+    assert [each.changes for each in Comparison.of(session).scenarios] == [("I = 2",), ("I = 5",)]

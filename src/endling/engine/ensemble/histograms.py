@@ -10,6 +10,7 @@ from endling.engine.common.numbers import Floats, round_down
 from endling.engine.ensemble.digests import Digest, binned, log10_times
 
 _BINS = 60
+_USUAL, _CROWDED = 0.95, 4
 _LARGEST_WHOLE = 1e12
 _LARGEST_LOG10 = 290
 
@@ -26,6 +27,19 @@ def of_final_sizes(sample: Sequence[Digest]) -> Histogram | None:
         return None
     edges = even_edges(*ends, all(each.whole for each in sample))
     return Histogram(edges, binned(parts, edges))
+
+
+def of_usual_sizes(sample: Sequence[Digest]) -> Histogram | None:
+    """Without the largest final sizes, if those would crowd the rest into a few bins."""
+    parts = [each.finals for each in sample]
+    if not (ends := _ends(parts)) or ends[0] == ends[1]:
+        return None
+    above = (part[part.searchsorted(ends[0], "right") :] for part in parts)  # the dead are alike
+    usual = float(np.median([part[int(_USUAL * len(part))] for part in above if len(part)]))
+    if ends[1] - ends[0] < _CROWDED * (usual - ends[0]):
+        return None
+    edges = even_edges(ends[0], usual, all(each.whole for each in sample))
+    return Histogram(edges, binned([p[: p.searchsorted(edges[-1], "right")] for p in parts], edges))
 
 
 def of_times(sample: Sequence[Digest], until: float) -> tuple[Histogram | None, Histogram | None]:

@@ -86,6 +86,7 @@ class Summary:
     times: Histogram | None = None  # as `log10_times`, in linear bins, if floats can hold them
     by_threshold: ThresholdRisk | None = None  # or else see `thresholds.why_no_curve`
     followed: int = 0  # the leading paths behind the curves: `counted`, unless none is yet
+    usual_sizes: Histogram | None = None  # to draw, where outliers would flatten `final_sizes`
 
     @property
     def unfinished(self) -> int:
@@ -167,6 +168,7 @@ def summarise(tally: Tally) -> Summary:
         log10_times=in_logs,
         log10_survival=_log_survival(died, counted, in_logs),
         final_sizes=None if plan.logarithmic or exploded else histograms.of_final_sizes(sample),
+        usual_sizes=None if plan.logarithmic or exploded else histograms.of_usual_sizes(sample),
         recent=np.c_[
             listed, log10_times(record["time"][listed], plan.logarithmic), record["peak"][listed]
         ],

@@ -53,7 +53,10 @@ def differing(pin: Pin, other: Pin, model: Model) -> list[str]:
     mine, its = pin.values, other.values
     keys = [k for k in {**mine, **its} if mine.get(k) != its.get(k)]
     keys = [key for key in keys if _value(pin, key) != _value(other, key)]
+    # The members that a family gains or loses go without saying, beside its new size.
+    kept = [k for k in keys if family_of(k) == k or (k in mine and k in its)]
     idle = _as_described(_NO_EFFECT, model)
+    keys = kept if set(kept) - idle else keys
     telling = [key for key in keys if key not in idle]
     return telling if telling or _other_equations(pin, other) else keys
 

@@ -129,10 +129,14 @@ def times_picture(times: DeathTimes, time: TimeAxis, frame: Frame, notes: Sequen
     return chart(bars, along_time(time, times.log), y, frame.less(len(below))) + below
 
 
-def sizes_picture(sizes: Histogram, label: str, frame: Frame) -> Picture:
+def sizes_picture(sizes: Histogram, paths: int, label: str, frame: Frame) -> Picture:
+    """Of so many `paths`, some of which may lie beyond the last bin."""
     y = PlotAxis("final size: share of paths", include=(0,), show=wording.percent)
-    bars = _bars(sizes.edges, sizes.counts / sizes.counts.sum())
-    return chart(bars, PlotAxis(label, tight=True), y, frame)
+    beyond = 1 - sizes.counts.sum() / paths
+    words = f"{wording.percent(beyond, 2)} end above {wording.number(sizes.edges[-1], 3)}"
+    below: Picture = [[(words, "dim")]] * bool(beyond)
+    bars = _bars(sizes.edges, sizes.counts / paths)
+    return chart(bars, PlotAxis(label, tight=True), y, frame.less(len(below))) + below
 
 
 def qsd_picture(levels: Floats, chances: Floats, label: str, frame: Frame) -> Picture:

@@ -59,8 +59,8 @@ class RiskView(View):
         )
 
         def sizes(room: Frame) -> Picture:
-            if summary.final_sizes:
-                return sizes_picture(summary.final_sizes, bearing(session.model).quantity, room)
+            if finals := summary.usual_sizes or summary.final_sizes:
+                return sizes_picture(finals, summary.counted, bearing(session.model).quantity, room)
             why = "some paths exploded" if summary.exploded else "the ladder draws only times"
             return paragraph(f"There are no final sizes, because {why}.", room.width, "dim")
 
