@@ -85,3 +85,14 @@ def test_what_leaves_a_scale_is_cut_at_its_edge_and_marked():
 def test_an_axis_may_bring_its_own_ticks():
     axis = PlotAxis(ticks=lambda low, high, most: ([2020.5], ["July"]), tight=True)
     assert make_scale(axis, [[2020, 2021]], 5).ticks == ((0.5, "July"),)
+
+
+def test_a_tag_does_not_sit_on_a_neighbouring_curve():
+    x = np.linspace(0, 1, 50)
+    layers = [
+        Curve(x, 0 * x + 1, "line1", "fine", tag="top"),
+        Curve(x, 0 * x + 0.9, "line0", "fine"),
+    ]
+    picture = chart(layers, PlotAxis(), PlotAxis(include=(0, 1)), Frame(40, 14))
+    (row,) = (line for line in picture if "top" in plain([line]))
+    assert not any(ink.startswith("line0") for _, ink in row)

@@ -76,7 +76,8 @@ def survival_picture(
             when, (share, *_) = survival_curve(pin, time, log_time)
             tag, at = names[pin.label], 1 - 0.15 * (k % 6)
             layers.append(Curve(when, share, pin_ink(k), "fine", tag=tag, tag_at=at))
-    layers.append(Curve(times, alive, "line0", "fine" if frame.tints else "bold", "simulated"))
+    label = "now" if pins else "simulated"
+    layers.append(Curve(times, alive, "line0", "fine" if frame.tints else "bold", label))
     layers += filter(None, [exact_survival(summary, exact, time, log_time)])
     y = PlotAxis("still alive", include=(0, 1), show=wording.percent)
     return chart(layers, along_time(time, log_time), y, frame)

@@ -44,14 +44,20 @@ class Cells:
         return top - np.floor(0.499 + shares * top).astype(np.int64)
 
     def write(self, text: str, row: int, last: int, ink: str) -> None:
-        """Words that end at a column, on the nearest row where no others stand."""
+        """Words that end at a column, on the nearest row where no others stand.
+
+        They keep off other curves if they can, lest they seem to name one of those.
+        """
         text = "".join(c if length([(c, "")]) == 1 else "?" for c in text)[: self.frame.width]
         first = max(last + 1 - len(text), 0)
         span, apart = (
             slice(first, first + len(text)),
             slice(max(first - 1, 0), first + len(text) + 1),
         )
-        for near in (row - 1, row + 1, row, row - 2, row + 2, row - 3, row + 3):
+        drawn = self.glyphs[:, span].view(np.uint32) >> 8 == _BRAILLE
+        others = (drawn & (self.inks[:, span] != ink.split()[0])).any(axis=1)
+        beside = [each for each in (row - 1, row + 1, row) if 0 <= each < self.frame.height]
+        for near in (*sorted(beside, key=others.__getitem__), row - 2, row + 2, row - 3, row + 3):
             if 0 <= near < self.frame.height and not self._written[near, apart].any():
                 self.glyphs[near, span], self.inks[near, span] = list(text), ink
                 self._written[near, span] = True

@@ -193,6 +193,9 @@ def fit_picture(fit: Fit, frame: Frame) -> Picture:
         for k, label in enumerate(outputs)
         if label in fit.curves
     ]
+    if fit.loss_kind == "growth":  # its mean from the first count would look like a failed fit
+        (counts,) = data.values.values()
+        curves = [Curve(time.shown(data.times), counts, "line0", "fine", "the changes it fits")]
     bands: list[Layer] = [
         Band(times, fit.bands[label][0], fit.bands[label][2], k, "5% to 95%" * (k == 0))
         for k, label in enumerate(outputs)

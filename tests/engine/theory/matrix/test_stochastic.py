@@ -34,6 +34,7 @@ def test_a_draw_that_all_share_does_not_average_out(new, mean, typical):
 def test_noise_in_proportion_costs_half_its_variance_and_demographic_noise_nothing():
     body = '[flows]; N = "0.1 * N * (1 - N)"; [noise.a]; N = "0.6 * N"; [noise.b]; N = "sqrt(N)"'
     assert continuous(body)[0].log_lambda_s.value == pytest.approx(0.1 - 0.18)
+    assert growth_of(model_of("census", {"sigma2": 0.7}))[0].log_lambda_s.value == 0
     assert growth_of(model_of("census", {"mu": -0.03}))[0].log_lambda_s.value == pytest.approx(
         -0.03
     )
