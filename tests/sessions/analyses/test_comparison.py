@@ -249,6 +249,8 @@ def test_a_forecast_gives_the_range_of_a_difference_over_its_doubt():
     counts = [60, 66, 58, 71, 64, 55, 59, 48, 52, 47, 40, 45, 51, 43, 44]
     api.fit("census", {"year": range(1990, 2005), "N": counts}, doubt=True, seed=1, save="fit")
     compared = api.compare("fit.toml", ["protected: mu+=0.03"], save="both")
+    api.export("both", plot="both.svg", caption="both.txt")
+    assert "from log growth to 15 observations" in " ".join(Path("both.txt").read_text().split())
     columns = load_target("both.toml").session.model.doubt.columns
     mu, variance = (columns[f"fitted_{key}"].values.data.ravel() for key in ("mu", "sigma2"))
 

@@ -5,6 +5,7 @@ from endling.engine.model.editing import changed
 from endling.engine.model.reading import read_model
 from endling.engine.model.rule_text import rule_text
 from endling.sessions.export import captions, phrases
+from endling.sessions.export.panels import Plate
 
 TABLE = {
     "parameters": {"K": 50, "floor_": "K / 10", "luck": "uniform(1, 3)", "r": 2, "idle": 7},
@@ -57,3 +58,10 @@ def test_numbers_keep_what_matters_in_them():
     assert phrases.chance(0.99996) == "0.99996"
     close = Estimate(88.712, 88.709, 88.724)
     assert plain(phrases.interval(close)) == "88.71 (88.71 to 88.72)"
+
+
+def test_a_caption_keeps_a_warning_but_not_its_advice_on_options():
+    warnings = ["It is 0.5 off. Use --dt 0.1 instead.", "With --rare it is rough."]
+    assert Plate("m", [], [], warnings).caption([])[-1] == (
+        "Warning: It is 0.5 off. Warning: With --rare it is rough."
+    )

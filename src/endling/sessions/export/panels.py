@@ -2,6 +2,7 @@
 
 import dataclasses
 import itertools
+import re
 import string
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -26,6 +27,9 @@ _SHADE: Style = {"color": COLOURS[0], "alpha": 0.3, "linewidth": 0}
 _MOST_LISTED = 12
 _MOST_PANELS = 6  # that fit a page
 _LEAST_NEEDED = ("sizes", "ranks", "times", "means", "threshold")  # and so the first to go
+
+# A last sentence on which option to give, which is nothing to a paper's reader.
+_ADVICE = re.compile(r"(?<=\.) (?:(?!\. ).)* --[a-z](?:(?!\. ).)*$")
 
 
 def letter(position: int) -> str:
@@ -95,7 +99,8 @@ class Plate:
             parts.append(whole(f"({', '.join(map(letter, alike))}) ") * bool(last) + text)
         warnings = [f"Warning: {each}" for each in dict.fromkeys(self.warnings)]
         paragraphs = [f"{self.title}."], self.setting, parts, warnings
-        return [" ".join(filter(None, each)) for each in paragraphs if each]
+        texts = ((_ADVICE.sub("", text) for text in each if text) for each in paragraphs if each)
+        return list(map(" ".join, texts))
 
 
 Offered = Iterator[tuple[Panel, bool]]  # each with whether it is drawn unasked

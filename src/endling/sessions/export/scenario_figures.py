@@ -239,4 +239,9 @@ def scenarios_plate(comparison: Comparison) -> Plate:
     title = f"Scenarios of {comparison.session.model.name}"
     if not panels:
         raise InputError("plot: no scenario has a figure to draw yet. Let the comparison go on.")
-    return Plate(title, panels, _setting(comparison), [*comparison.cautions, *comparison.caveats])
+    session, setting = comparison.session, _setting(comparison)
+    warnings = [*comparison.cautions, *comparison.caveats]
+    if session.fit and any(each.pin.fit == session.fit_mark for each in rows):
+        setting += captions.fit_sentences(session.fit)
+        warnings += session.fit.warnings
+    return Plate(title, panels, setting, warnings)
