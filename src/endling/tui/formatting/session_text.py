@@ -65,9 +65,16 @@ def session_rows(
     rows = [[shown(c.replace("\n", " ")) for c in row] for row in (_HEADINGS, *map(_cells, found))]
     _, models, *rest = (max(map(cell_len, column)) for column in zip(*rows, strict=True))
     room = width - sum(rest) - _GAP * (len(_HEADINGS) - 1)
-    limit = max(room - min(models, _LEAST_MODEL), len(_HEADINGS[0]))
+    least = min(models, _LEAST_MODEL)
+    # The name of an unnamed session has its model's in it, so that column gives way to it.
+    unnamed = max((cell_len(each.target) for each in found if not each.named), default=0)
+    crowded = room - least < unnamed <= room + _GAP
+    limit = max(room + _GAP if crowded else room - least, len(_HEADINGS[0]))
     names = max(size for row in rows if (size := cell_len(row[0])) <= limit)
-    widths = [names, min(models, _MOST_MODEL, max(room - names, _LEAST_MODEL)), *rest]
+    widths = [names, min(models, _MOST_MODEL, max(room - names, least)), *rest]
+    if crowded:
+        for each in (*rows, widths):
+            del each[1]
 
     def padded(text: str, size: int) -> str:
         if cell_len(text) > size:
