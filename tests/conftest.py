@@ -13,6 +13,7 @@ def pytest_configure(config):
         cache = tempfile.TemporaryDirectory(prefix="endling-compiled-")
         config.add_cleanup(cache.cleanup)
         os.environ["JAX_COMPILATION_CACHE_DIR"] = cache.name
+        os.environ["ENDLING_HOME"] = f"{cache.name}/home"  # for fixtures that outlast `home`
 
 
 @pytest.fixture(autouse=True)

@@ -73,8 +73,7 @@ def session_rows(
     names = max(size for row in rows if (size := cell_len(row[0])) <= limit)
     widths = [names, min(models, _MOST_MODEL, max(room - names, least)), *rest]
     if crowded:
-        for each in (*rows, widths):
-            del each[1]
+        rows, widths = [[name, *cells] for name, _, *cells in rows], [names, *rest]
 
     def padded(text: str, size: int) -> str:
         if cell_len(text) > size:
