@@ -46,6 +46,6 @@ def say_json(report: Mapping[str, object]) -> None:
 
 
 def aligned(rows: Iterable[Sequence[str]]) -> list[str]:
-    listed = list(rows)
+    listed = [list(map(fitted, row)) for row in rows]  # in ASCII, some characters become several
     widths = [max(map(len, column)) for column in zip(*listed, strict=True)]
     return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in listed]

@@ -247,7 +247,7 @@ class SessionClient(SessionState):
                 return
             case messages.Current(revision=revision) if self.ever_ran and revision < self.revision:
                 return  # a change is on its way to the worker, and will take its place
-            case messages.Current(session, self.revision) if self._differs_in_results(session):
+            case messages.Current(session, self.revision) if self._is_only_further(session):
                 self.session = dataclasses.replace(self.session, pins=session.pins)
             case messages.Current(session, revision):
                 if self.session.fitting and session.fit and not session.fitting:
@@ -279,7 +279,7 @@ class SessionClient(SessionState):
                 return
         self._observer.state_changed()
 
-    def _differs_in_results(self, session: Session) -> bool:
+    def _is_only_further(self, session: Session) -> bool:
         """Whether the worker has only got further with the scenarios."""
         mine, its = (
             (each.model.table, each.settings, each.sweep, each.fitting, each.fit_mark)
