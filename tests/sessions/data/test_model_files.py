@@ -33,7 +33,7 @@ WRITERS = {
     "headed": lambda values, path: frame(values).to_csv(path, index=False),
     "short header": lambda values, path: frame(values).to_csv(path, index_label=False),
     "spreadsheet": lambda values, path: path.write_text(
-        "Effects,,\n" + frame(values).to_csv(lineterminator=",\n") + "\nSource: a survey\n"
+        "Effects,,\n" + frame(values).to_csv().replace("\n", ",\n") + "\nSource: a survey\n"
     ),
     "european": lambda values, path: frame(values).to_csv(
         path, sep=";", decimal=",", encoding="utf-16", lineterminator="\r\n"

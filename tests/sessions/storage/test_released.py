@@ -3,6 +3,7 @@
 import json
 import shutil
 import tomllib
+from importlib.metadata import version
 from pathlib import Path
 
 import pytest
@@ -78,9 +79,11 @@ def test_the_published_fit_and_paused_run_open_too(outside):
 @pytest.mark.parametrize("method", ["ssa", "thinning", "steps"])
 def test_a_paused_run_carries_on_where_its_paths_are_the_same(method):
     copied(f"paused-{method}")
-    events = tomllib.loads(Path("s.toml").read_text())["result"]["events"]
-    assert "done" in endling("export s --summary m.csv").err and events > 0
-    assert report("run s --times on.csv")["warnings"] == []
+    saved = tomllib.loads(Path("s.toml").read_text())
+    assert "done" in endling("export s --summary m.csv").err and saved["result"]["events"] > 0
+    other_jax = saved["made_with"]["jax"] != version("jax")
+    warnings = report("run s --times on.csv")["warnings"]
+    assert [f"with JAX {version('jax')}" in each for each in warnings] == [True] * other_jax
     assert not list(Path().glob("s.earlier*"))
     Path("s.npz").unlink()
     fresh, carried = (
