@@ -50,7 +50,7 @@ def _growth(model: Model) -> tuple[Growth, list[str]]:
     if rate == -math.inf:
         ending = "no individual leaves a line that lasts, so there are no stable stages or logs"
         return Growth(0.0), [*notes, f"λ is 0: when rare, {ending}.", *_allee(setting, None)]
-    rate = 0.0 if abs(rate) < 2e-14 * min(abs(mean.values).max(initial=0), 1) else _tidy(rate)
+    rate = _tidy(mean.beyond_rounding(rate))
     stages, right, left = setting.linear.stages, mean.spectrum.right, mean.spectrum.left
     growth = Growth(
         _tidy(np.exp(mean.rate(mean.spectrum.root))),

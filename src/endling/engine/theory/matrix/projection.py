@@ -51,6 +51,10 @@ class MeanMatrix:
             return root
         return (math.log(root) + self.log_scale) / self.span if root > 0 else -math.inf
 
+    def beyond_rounding(self, rate: float) -> float:
+        """A growth rate, or 0 where gains and losses cancel and only their rounding is left."""
+        return 0.0 if abs(rate) < 2e-14 * min(abs(self.values).max(initial=0), 1) else rate
+
     @cached_property
     def slopes(self) -> Any:
         """Of log λ in each entry, as a sparse [leading class, entry]."""

@@ -63,8 +63,5 @@ def _of_lone_stages(means: Means, mean: MeanMatrix) -> Estimate | None:
     if not (kept := [row for row in samples if np.isfinite(row).all()]):
         raise NoGrowthError(WIPED_OUT)
     if samples.shape[1] == 1:
-        rate = float(
-            f"{np.max(kept):.13g}"
-        )  # where noise just offsets growth, only rounding is left
-        return Estimate.around(0.0 if abs(rate) < 2e-14 * abs(mean.values).max() else rate, 0)
+        return Estimate.around(mean.beyond_rounding(float(f"{np.max(kept):.13g}")), 0)
     return greatest([e for row in kept if (e := estimates.mean(row))], unseen(EVEN_POINTS))
