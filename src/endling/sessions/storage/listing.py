@@ -63,10 +63,13 @@ def remember(path: Path) -> None:
             _link(path).symlink_to(path.resolve())
 
 
-def forget(path: Path) -> None:
-    if not path.is_symlink():  # or else the session itself stays
+def remove(path: Path) -> None:
+    """A session's two files, and its link in the list. Raises OSError."""
+    if not (path.is_symlink() or locations.is_unnamed(path)):  # a link's session stays
         with contextlib.suppress(OSError):
             _link(path).unlink()
+    for each in (path, locations.checkpoint_path(path)):
+        each.unlink(missing_ok=True)
 
 
 def _describe(path: Path, table: Table) -> Listed:
@@ -118,5 +121,4 @@ def prune() -> None:
         paths = sorted(locations.sessions_folder().glob("*.toml"), key=lambda p: p.stat().st_mtime)
         for old in filter(None, map(_read, paths[:-_CHEAP_KEPT])):
             if old.cheap and not holder_of(old.path):
-                old.path.unlink()
-                old.path.with_suffix(".npz").unlink(missing_ok=True)
+                remove(old.path)

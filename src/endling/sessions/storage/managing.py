@@ -61,10 +61,8 @@ def check_manageable(path: Path) -> None:
 
 
 def _remove(path: Path) -> None:
-    listing.forget(path)
     try:
-        path.unlink()
-        checkpoint_path(path).unlink(missing_ok=True)
+        listing.remove(path)
     except OSError as error:
         raise InputError(f"{error.filename}: cannot be deleted ({error.strerror}).") from None
 

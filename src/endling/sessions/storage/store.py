@@ -244,10 +244,8 @@ class Store:
         """Leave things as they were before the session was opened, if that can still be done."""
         place = self._home if self.is_home(session) else self._unnamed
         if place and place.made:
-            listing.forget(place.path)
-            for path in (place.path, checkpoint_path(place.path)):
-                with contextlib.suppress(OSError):
-                    path.unlink()
+            with contextlib.suppress(OSError):
+                listing.remove(place.path)
             place.data = None
         return not place or place.data is None or self.replaces
 
@@ -265,8 +263,7 @@ class Store:
         named, unnamed = self._home.session, self._unnamed.session
         if named.continues(unnamed) and named.keeps_work_of(unnamed):
             with contextlib.suppress(OSError):
-                self._unnamed.path.unlink()
-                checkpoint_path(self._unnamed.path).unlink()
+                listing.remove(self._unnamed.path)
             self.leave_unnamed()
 
     def close(self) -> None:
