@@ -158,7 +158,7 @@ class Session:
         settings = self.settings.table() | {"extinct": self.model.table.get("extinct", "")}
         return {"run." * (k in values) + k: str(each) for k, each in settings.items()} | values
 
-    @property
+    @cached_property
     def run(self) -> object:
         """As `Pin.run`."""
         return fingerprint(self.plan), self.settings.paths, self.settings.precision
